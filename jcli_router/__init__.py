@@ -1,0 +1,6 @@
+"""The routing brain for SMS and voice gateways."""
+
+__version__ = "1.0.0"
+
+# The Jasmin release whose console and PB protocol we speak; clients wait for this number.
+JASMIN_VERSION = "0.11.1"

@@ -1,0 +1,3 @@
+from jcli_router.cli.main import main
+
+main(prog_name="jcli-router")

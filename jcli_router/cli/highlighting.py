@@ -1,0 +1,36 @@
+"""Colours for console lines. They go by shape alone, so typing never waits for the router."""
+
+import re
+from collections.abc import Callable
+
+from prompt_toolkit.document import Document
+from prompt_toolkit.formatted_text import StyleAndTextTuples
+from prompt_toolkit.lexers import Lexer
+from prompt_toolkit.styles import Style
+
+STYLE = Style.from_dict(
+    {
+        "command": "bold ansiblue",
+        "option": "ansicyan",
+        "key": "ansigreen",
+        "string": "ansiyellow",
+        "comment": "italic ansibrightblack",
+        "bottom-toolbar": "noreverse bg:ansiblue ansiwhite",
+        "bottom-toolbar offline": "bg:ansired",
+    }
+)
+_TOKEN = re.compile(
+    r"""(?P<comment>^\s*\#.*)|(?P<command>^\s*[\w?]+)|(?P<string>'[^']*'?|"[^"]*"?)"""
+    r"""|(?P<option>(?<=\s)--?[\w-]+)|(?P<key>(?<=\s)[\w.]+=)|[^\s'"]+|\s+"""
+)
+
+
+class LineLexer(Lexer):
+    def lex_document(self, document: Document) -> Callable[[int], StyleAndTextTuples]:
+        def styled(number: int) -> StyleAndTextTuples:
+            found = _TOKEN.finditer(document.lines[number])
+            return [
+                (f"class:{token.lastgroup}" if token.lastgroup else "", token[0]) for token in found
+            ]
+
+        return styled

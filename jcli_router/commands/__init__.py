@@ -1,0 +1,1 @@
+"""The jCli language: lines in, replies out. Every door feeds this one interpreter."""

@@ -1,0 +1,114 @@
+"""`route test`: where a message would go, and why."""
+
+from collections.abc import Iterator
+
+from jcli_router.commands.host import ANYONE
+from jcli_router.commands.language import JSON, Call, Command, Option, Reply
+from jcli_router.commands.session import Session
+from jcli_router.config.fields import Record, keys_of
+from jcli_router.config.messages import KEYS, Message
+from jcli_router.errors import Refused, located
+from jcli_router.text import counted, printable, quoted
+
+_TRACE_HEAD, _TRACE_TAIL = 5, 10
+
+TO = Option("--to", "the recipient", "NUMBER")
+TAG = Option("--tag", "a tag of the message; may be repeated", "TAG", repeats=True)
+AT = Option("--at", "when, as 2026-07-01T09:00 or 09:00 today; now if not given", "TIME")
+NETWORK = Option("--network", "the recipient's network, if known", "MCCMNC")
+_OPTIONS = (
+    TO,
+    Option("--from", "the sender", "ADDRESS"),
+    Option("--user", "the user who sends an MT message", "UID", keys_of("user")),
+    Option("--connector", "the connector on which an MO message comes in", "CID", keys_of("smppc")),
+    Option("--text", "the text", "TEXT"),
+    TAG,
+    AT,
+    NETWORK,
+    Option("--coding", "the text's data_coding; GSM or UCS-2, as fits, if not given", "N"),
+    Option("--part", "one part of a long message", "REF/TOTAL/N"),
+    Option("--pdu", "a whole submit_sm or deliver_sm, in hexadecimal", "HEX"),
+    Option("--full", "do not fold a long trace"),
+    JSON,
+)
+
+
+async def explain(session: Session, request: Record) -> Record:
+    message = Message(request, session.host.environment.now())
+    return (await session.tester().explain(message)).plain()
+
+
+async def _run(call: Call) -> Reply:
+    (direction,) = call.expect_words("the direction (mt or mo)")
+    request = {key: call[key] for key in KEYS if call[key] is not None}
+    request |= {"direction": direction.lower(), "tags": call["tag"]}
+    if call["to"] is None and call["pdu"] is None:
+        raise Refused("Error: give --to NUMBER or --pdu HEX")
+    with located("Error"):
+        answer = await explain(call.session, request)
+    return call.report(
+        lambda: answer, lambda: map(printable, _lines(answer, fold=not call["full"]))
+    )
+
+
+def _lines(answer: Record, fold: bool) -> Iterator[str]:
+    if answer["matched"]:
+        yield f"Route:      {answer['order']} {answer['type']}"
+    if answer["connector"] is None:
+        yield f"Rejected:   {answer['reason']}"
+    else:
+        others = answer["connectors"][1:]
+        yield f"Connector:  {answer['connector']}" + (
+            f" (then {', '.join(others)})" if others else ""
+        )
+        yield (
+            f"Rate:       {answer['rate']} per segment"
+            if answer["rate"] != "0"
+            else "Rate:       not rated"
+        )
+    yield f"Segments:   {answer['segments']}"
+    yield f"Time:       {answer['at']}"
+    if interceptor := answer.get("interceptor"):
+        yield f"Interceptor {interceptor['order']} changed" + (
+            ":" if interceptor["changes"] else " nothing"
+        )
+        for change in interceptor["changes"]:
+            yield f"  {change['field']}: {quoted(change['from'])} -> {quoted(change['to'])}"
+    yield from _trace(answer["trace"], fold)
+
+
+def _trace(steps: list[Record], fold: bool) -> Iterator[str]:
+    if not steps:
+        return
+    yield "Trace:"
+    hidden = len(steps) - _TRACE_HEAD - _TRACE_TAIL
+    if fold and hidden > 5:
+        yield from map(_step, steps[:_TRACE_HEAD])
+        yield f"  ... {counted(hidden, 'more route')} passed over; --full shows them"
+        steps = steps[-_TRACE_TAIL:]
+    yield from map(_step, steps)
+
+
+def _step(step: Record) -> str:
+    if step["failed_filter"] is None:
+        outcome = "; ".join(
+            filter(None, ("matched" if step["matched"] else "", step.get("reason")))
+        )
+    else:
+        name = "" if step["failed_filter"] == step["filter"] else f"{step['failed_filter']} "
+        saw = quoted(step["value"]) if step["value"] else "nothing"
+        outcome = f"failed {name}{step['filter']}" + (
+            "" if step["filter"].startswith("<Ev") else f", which saw {saw}"
+        )
+    return f"  {step['order']:<6} {outcome}"
+
+
+ROUTE_TEST = Command(
+    "route test",
+    "Show where a message would go, and why",
+    _run,
+    _OPTIONS,
+    "mt|mo",
+    ("mt", "mo"),
+    ANYONE,
+)

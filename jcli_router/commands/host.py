@@ -1,0 +1,63 @@
+"""What the interpreter needs from outside. It does no I/O itself.
+
+Commands are coroutines so that a daemon can serve others while one waits for a disk, a script
+or a client's file. They await only what is declared here, so any driver can run them.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+from jcli_router.config.configuration import Change
+from jcli_router.config.counters import Counters
+from jcli_router.config.draft import Draft
+from jcli_router.config.referee import Environment
+from jcli_router.config.state import State
+from jcli_router.errors import Forbidden
+
+T = TypeVar("T")
+ADMIN, READ_ONLY, SERVICE = "admin", "read-only", "service"
+
+CHANGE = frozenset({ADMIN})
+READ = frozenset({ADMIN, READ_ONLY})
+TRAFFIC = frozenset({ADMIN, SERVICE})
+ANYONE = frozenset({ADMIN, READ_ONLY, SERVICE})
+
+
+@dataclass(frozen=True)
+class Actor:
+    name: str
+    role: str
+    door: str
+
+    def require(self, roles: frozenset[str]) -> None:
+        if self.role not in roles:
+            raise Forbidden(f"Error: the {self.role} account {self.name} may not do this")
+
+
+class Prepared(Protocol):
+    def publish(self) -> None: ...
+
+    def discard(self) -> None: ...
+
+
+class Host(Protocol):
+    state: State
+    environment: Environment
+    counters: Counters
+
+    async def commit(self, edit: Callable[[Draft], T], actor: Actor) -> T:
+        """Run `edit` on the newest state; then check, journal and apply its draft."""
+
+    async def profile_names(self) -> list[str]: ...
+
+    async def read_profile(self, name: str) -> list[Change]: ...
+
+    async def prepare_profile(self, name: str, rows: Iterable[Change]) -> Prepared: ...
+
+    async def publish_profile(self, name: str, prepared: Prepared) -> None: ...
+
+
+class Files(Protocol):
+    async def read(self, what: str, path: str, options: dict[str, Any]) -> Any:
+        """Read a file that a command names, wherever this door's files are."""

@@ -1,0 +1,40 @@
+"""Listings as text."""
+
+from collections.abc import Iterable, Sequence
+
+from jcli_router.text import printable
+
+
+def fixed_listing(
+    columns: dict[str, int], rows: Iterable[Sequence[object]], total: str
+) -> list[str]:
+    """jCli's layout: `#` rows padded to set widths, no header when empty, and a total."""
+
+    def line(cells: Iterable[object]) -> str:
+        padded = zip(cells, columns.values(), strict=True)
+        return "#" + " ".join(printable(str(cell)).ljust(width) for cell, width in padded)
+
+    lines = [line(row) for row in rows]
+    return [*([line(columns)] if lines else []), *lines, f"Total {total}: {len(lines)}"]
+
+
+def table(
+    headers: Sequence[str], rows: Iterable[Sequence[object]], style: str = "simple"
+) -> list[str]:
+    """Columns as wide as their content. Cells stay as written: no number is reformatted."""
+    from tabulate import tabulate
+
+    cells = [["-" if cell in (None, "") else printable(str(cell)) for cell in row] for row in rows]
+    return tabulate(cells, headers, style, disable_numparse=True).split("\n") if cells else []
+
+
+def fitted_listing(
+    headers: Sequence[str], rows: Iterable[Sequence[object]], total: str
+) -> list[str]:
+    """jCli's look, for listings that jCli does not have."""
+    lines = ["#" + line for line in table(headers, rows, "plain")]
+    return [*lines, f"Total {total}: {max(len(lines) - 1, 0)}"]
+
+
+def key_lines(values: dict[str, object]) -> list[str]:
+    return [printable(f"{key} {'-' if value is None else value}") for key, value in values.items()]

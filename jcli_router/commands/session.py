@@ -1,0 +1,105 @@
+"""One operator's conversation: the open dialogue, staged changes, and who is asking."""
+
+import random
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, TypeVar
+
+from jcli_router.commands.host import ADMIN, CHANGE, Actor, Files, Host
+from jcli_router.commands.staging import Stage
+from jcli_router.config.configuration import Change, Configuration
+from jcli_router.config.draft import Draft
+from jcli_router.config.router import Router
+
+if TYPE_CHECKING:
+    from jcli_router.commands.forms import Form
+
+T = TypeVar("T")
+MAIN_PROMPT, FORM_PROMPT = "jcli : ", "> "
+
+
+class Session:
+    def __init__(self, host: Host, actor: Actor, files: Files) -> None:
+        self.host = host
+        self.actor = actor
+        self.files = files
+        self.form: Form | None = None
+        self.stages: list[Stage] = []
+        self.finished = False
+
+    @property
+    def prompt(self) -> str:
+        return FORM_PROMPT if self.form else MAIN_PROMPT
+
+    @property
+    def config(self) -> Configuration:
+        return self.stages[-1].config if self.stages else self.host.state.config
+
+    @property
+    def sees_secrets(self) -> bool:
+        return self.actor.role == ADMIN
+
+    def tester(self, config: Configuration | None = None) -> Router:
+        """A router for dry runs. It draws its own random numbers, to leave real traffic's alone."""
+        return Router(config or self.config, self.host.environment, random.Random())
+
+    async def edit(self, edit: Callable[[Draft], T], roles: frozenset[str] = CHANGE) -> T:
+        self.actor.require(roles)
+        if self.stages:
+            return self.stages[-1].edit(edit)
+        return await self.host.commit(edit, self.actor)
+
+    def begin(self, *, is_batch: bool = False) -> Stage:
+        outer = self.stages[-1] if self.stages else None
+        stage = Stage(lambda: outer.config if outer else self.host.state.config, is_batch=is_batch)
+        self.stages.append(stage)
+        return stage
+
+    async def commit(self, finish: Callable[[Draft], None] | None = None) -> None:
+        """Apply the innermost stage. If that is refused, the stage stays open."""
+        stage = self.stages.pop()
+
+        def pour(draft: Draft) -> None:
+            stage.pour_into(draft)
+            if finish:
+                finish(draft)
+
+        try:
+            if self.stages:
+                self.stages[-1].edit(pour)
+                self.stages[-1].profiles |= stage.profiles
+            else:
+                changed = stage.changes or stage.events or finish
+                await self._save(stage.profiles, pour if changed else None)
+        except BaseException:
+            self.stages.append(stage)
+            raise
+
+    async def _save(
+        self, profiles: dict[str, list[Change]], edit: Callable[[Draft], None] | None
+    ) -> None:
+        # Profiles are written first and named last, so a full disk refuses the whole.
+        prepared = {}
+        try:
+            for name, rows in profiles.items():
+                prepared[name] = await self.host.prepare_profile(name, rows)
+            if edit:
+                await self.host.commit(edit, self.actor)
+            for name in list(prepared):
+                await self.host.publish_profile(name, prepared[name])
+                del prepared[name]
+        finally:
+            for unpublished in prepared.values():
+                unpublished.discard()
+
+    async def save_profile(self, name: str, rows: Iterable[Change]) -> None:
+        self.actor.require(CHANGE)
+        if self.stages:
+            self.stages[-1].profiles[name] = list(rows)
+        else:
+            await self._save({name: list(rows)}, None)
+
+    async def read_profile(self, name: str) -> list[Change]:
+        for stage in reversed(self.stages):
+            if name in stage.profiles:
+                return stage.profiles[name]
+        return await self.host.read_profile(name)

@@ -1,0 +1,104 @@
+"""The configuration: records by kind and key, with the working objects built from them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
+
+from jcli_router.config.fields import Record
+from jcli_router.config.kinds import KINDS, MOVE_TO_END
+from jcli_router.errors import Refused
+
+
+class Item(NamedTuple):
+    record: Record
+    built: Any
+    rank: int
+    """Its place in listings. Kept with the item so that undoing a removal restores it."""
+
+
+class Change(NamedTuple):
+    """The one kind of mutation: set a key to a record, or (with None) remove it."""
+
+    kind: str
+    key: str
+    record: Record | None
+    rank: int | None = None
+
+
+class View(Protocol):
+    """A structure derived from a configuration, made on first use and then kept in step."""
+
+    def __init__(self, config: "Configuration") -> None: ...
+
+    def changed(self, kind: str, key: str, old: Item | None, new: Item | None) -> None: ...
+
+
+V = TypeVar("V", bound=View)
+_NOTHING: Mapping[str, Item] = {}
+
+
+def _no_data(digest: str) -> Any:
+    raise Refused(f"data file {digest} is not loaded")
+
+
+class Configuration:
+    def __init__(self, data: Callable[[str], Any] = _no_data) -> None:
+        self._data = data
+        self._items: dict[str, dict[str, Item]] = {}
+        self._views: dict[type, Any] = {}
+        self.next_rank = 0
+
+    def items(self, kind: str) -> Mapping[str, Item]:
+        return self._items.get(kind, _NOTHING)
+
+    def keys(self, kind: str) -> Iterable[str]:
+        return self.items(kind).keys()
+
+    def record(self, kind: str, key: str) -> Record | None:
+        item = self._items.get(kind, _NOTHING).get(key)
+        return item.record if item else None
+
+    def built(self, kind: str, key: str) -> Any:
+        item = self._items.get(kind, _NOTHING).get(key)
+        return item.built if item else None
+
+    def data(self, digest: str) -> Any:
+        return self._data(digest)
+
+    def listed(self, kind: str) -> list[Item]:
+        """The items of a kind in the order of its listing."""
+        order = KINDS[kind].sort_key
+        return sorted(self.items(kind).values(), key=lambda item: order(item.record, item.rank))
+
+    def view(self, view_type: type[V]) -> V:
+        view: V | None = self._views.get(view_type)
+        if view is None:
+            view = self._views[view_type] = view_type(self)
+        return view
+
+    def fork(self) -> Self:
+        """An independent copy. It shares the items, which never change."""
+        copy = type(self)(self._data)
+        copy._items = {kind: dict(items) for kind, items in self._items.items()}
+        copy.next_rank = self.next_rank
+        return copy
+
+    def apply(self, changes: Iterable[tuple[Change, Any]]) -> list[Change]:
+        """Make checked changes, each given with its working object. Returns what undoes them."""
+        undo: dict[tuple[str, str], Change] = {}
+        for (kind, key, record, rank), built in changes:
+            items = self._items.setdefault(kind, {})
+            old, new = items.get(key), None
+            if record is None:
+                items.pop(key, None)
+            else:
+                if rank is None and old:
+                    rank = old.rank
+                elif rank is None or rank == MOVE_TO_END:
+                    rank = self.next_rank
+                self.next_rank = max(self.next_rank, rank + 1)
+                new = items[key] = Item(record, built, rank)
+            if (kind, key) not in undo:
+                undo[kind, key] = Change(kind, key, *((old.record, old.rank) if old else (None,)))  # type: ignore[arg-type]
+            for view in self._views.values():
+                view.changed(kind, key, old, new)
+        return list(undo.values())

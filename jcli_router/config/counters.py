@@ -1,0 +1,39 @@
+"""What this process has decided since it started. Dry runs are not counted."""
+
+from collections import Counter
+from datetime import datetime
+
+from jcli_router.config.verdicts import Verdict
+
+
+class Counters:
+    def __init__(self, started: datetime) -> None:
+        self.started = started
+        self.routed: Counter[tuple[str, int, str]] = Counter()
+        """By direction, route order and connector."""
+        self.rejected: Counter[tuple[str, str]] = Counter()
+        """By direction and cause."""
+        self.requests_by_user: Counter[str] = Counter()
+        self.received_by_connector: Counter[str] = Counter()
+        self.intercepted: Counter[str] = Counter()
+        self.last_at: dict[tuple[str, str], datetime] = {}
+        self.sessions: dict[str, str] = {}
+        """The SMPP session state that a gateway last reported for each connector."""
+
+    def count(self, verdict: Verdict, now: datetime, known_origin: bool) -> None:
+        message, decision = verdict.message, verdict.decision
+        direction = message.direction
+        self.last_at["request", direction] = now
+        if decision.choice.connectors and decision.order is not None:
+            self.routed[direction, decision.order, decision.choice.connectors[0].cid] += 1
+            self.last_at["routed", direction] = now
+        else:
+            self.rejected[direction, "no_connector" if decision.route else verdict.cause] += 1
+        # Only configured ids are counted, so that callers cannot grow these tables.
+        if verdict.routable.user is not None and message.user is not None:
+            self.requests_by_user[message.user] += 1
+            self.last_at["user", message.user] = now
+        elif known_origin and message.connector is not None:
+            self.received_by_connector[message.connector] += 1
+        if verdict.extras and "interceptor" in verdict.extras:
+            self.intercepted[direction] += 1

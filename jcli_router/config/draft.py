@@ -1,0 +1,82 @@
+"""Changes that are being put together and checked. Nothing is applied until a draft is whole."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from jcli_router.config.configuration import Change, Configuration
+from jcli_router.config.fields import Record
+from jcli_router.config.kinds import KINDS, Kind
+from jcli_router.errors import Refused
+
+
+class Draft:
+    """Reads see the configuration as it would be with the changes made."""
+
+    def __init__(self, config: Configuration) -> None:
+        self.config = config
+        self.changes: list[tuple[Change, Any]] = []
+        self.events: list[Record] = []
+        """Facts for the ledger, journalled with the changes."""
+        self.note = ""
+        """What history calls the draft, where the changes alone do not say it."""
+        self._pending: dict[str, dict[str, tuple[Record | None, Any]]] = {}
+
+    def record(self, kind: str, key: str) -> Record | None:
+        pending = self._pending.get(kind)
+        return pending[key][0] if pending and key in pending else self.config.record(kind, key)
+
+    def built(self, kind: str, key: str) -> Any:
+        pending = self._pending.get(kind)
+        return pending[key][1] if pending and key in pending else self.config.built(kind, key)
+
+    def keys(self, kind: str) -> list[str]:
+        known = dict.fromkeys([*self.config.keys(kind), *self._pending.get(kind, ())])
+        return [key for key in known if self.record(kind, key) is not None]
+
+    def records(self, kind: str) -> Iterator[Record]:
+        return filter(None, (self.record(kind, key) for key in self.keys(kind)))
+
+    def data(self, digest: str) -> Any:
+        return self.config.data(digest)
+
+    def put(self, kind: Kind, record: Record, rank: int | None = None) -> None:
+        self.include(Change(kind.name, record[kind.key], record, rank), kind.build(record, self))
+
+    def delete(self, kind: Kind, key: str) -> None:
+        if self.record(kind.name, key) is not None:
+            self.include(Change(kind.name, key, None), None)
+
+    def include(self, change: Change, built: Any) -> None:
+        self.changes.append((change, built))
+        self._pending.setdefault(change.kind, {})[change.key] = (change.record, built)
+
+    def replay(self, changes: Iterable[Change]) -> None:
+        """Include changes that were accepted before: from a journal, a profile or history."""
+        for change in changes:
+            kind = KINDS.get(change.kind)
+            if kind is None:
+                raise Refused(f"it holds a {change.kind}, which only a newer release knows")
+            self.include(change, change.record and kind.rebuild(change.record, self))
+
+    def verify(self) -> None:
+        """Refuse the draft if it leaves a reference to something that is not there."""
+        for name, pending in self._pending.items():
+            kind = KINDS[name]
+            changed = [record for record, _ in pending.values() if record is not None]
+            if kind.refers_to:
+                self._verify_references(kind, changed)
+            kind.verify(self, changed)
+            if len(changed) < len(pending):
+                for other in KINDS.values():
+                    if name in other.refers_to.values():
+                        self._verify_references(other, self.records(other.name))
+
+    def _verify_references(self, kind: Kind, records: Iterable[Record]) -> None:
+        for record in records:
+            for target, key in kind.references(record):
+                if self.record(target, key) is None:
+                    there = self.config.record(target, key) is not None
+                    raise Refused(
+                        f"{kind.noun} {record[kind.key]} uses {KINDS[target].noun} {key}, which "
+                        + ("cannot be removed before it" if there else "does not exist")
+                    )

@@ -1,0 +1,153 @@
+"""The keys of a kind: how each is read, checked, shown and completed.
+
+A record is a dict from key to canonical text (or to copies of other records). Records are never
+modified once stored, so they can be shared freely.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Protocol
+
+from jcli_router.errors import Refused, located
+from jcli_router.money import amount_text, parse_amount
+from jcli_router.text import parse_choice, parse_flag, parse_whole, quoted, split_list
+from jcli_router.times import parse_stamp, parse_zone, stamp_text
+
+Record = dict[str, Any]
+
+
+class Lookup(Protocol):
+    """Read access to a configuration, or to one that is being changed."""
+
+    def record(self, kind: str, key: str) -> Record | None: ...
+
+    def built(self, kind: str, key: str) -> Any: ...
+
+    def keys(self, kind: str) -> Iterable[str]: ...
+
+    def data(self, digest: str) -> Any: ...
+
+
+Parser = Callable[[str, Lookup], Any]
+
+
+def as_typed(text: str, lookup: Lookup) -> str:
+    return text
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    help: str
+    parse: Parser = as_typed
+    default: str | None = None
+    required: bool = False
+    choices: Sequence[str] | Callable[[Lookup], Iterable[str]] = ()
+    secret: bool = False
+    hidden: bool = False
+    """Kept and exported, but not offered in the console."""
+    stored_as: str | None = None
+    """The key that receives the value, if this one is only a way to type it."""
+    adopt: Callable[[Any, Lookup], Any] | None = None
+    """Reads the value from plain data, where that can be more than text."""
+    plain: Callable[[Any, Lookup], Any] | None = None
+    """The inverse of `adopt`."""
+    console_rule: Callable[[Any, bool], None] | None = None
+    """A limit that only jCli's console has. It is told whether the one-line form is in use."""
+    path_in: Callable[[str], str] | None = None
+    """If set, the typed text names a file, and the value is that file's content."""
+
+    def options(self, lookup: Lookup) -> Iterable[str]:
+        return self.choices(lookup) if callable(self.choices) else self.choices
+
+
+def text_of(value: Any) -> str:
+    """A value from JSON, YAML or PB as an operator would have typed it."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float | Decimal):
+        return str(value)
+    if isinstance(value, list | tuple) and not any(isinstance(v, list | tuple) for v in value):
+        return ";".join(map(text_of, value))
+    raise Refused(f"expected text, a number or a flat list, not {type(value).__name__}")
+
+
+def simple(name: str, help: str, read: Callable[[str], str], **options: Any) -> Field:
+    """A key whose value depends on nothing else. An empty value unsets an optional key."""
+
+    def parse(text: str, lookup: Lookup) -> str | None:
+        if not text and not options.get("required"):
+            return None
+        with located(f"Error: {name}"):
+            return read(text)
+
+    return Field(name, help, parse, **options)
+
+
+def flag(name: str, help: str, default: str = "no", **options: Any) -> Field:
+    def read(text: str) -> str:
+        return "yes" if parse_flag(text) else "no"
+
+    return simple(name, help, read, default=default, choices=("yes", "no"), **options)
+
+
+def whole(name: str, help: str, least: int = 0, most: int | None = None, **options: Any) -> Field:
+    return simple(name, help, lambda text: str(parse_whole(text, least, most)), **options)
+
+
+def amount(name: str, help: str, signed: bool = False, **options: Any) -> Field:
+    return simple(
+        name, help, lambda text: amount_text(parse_amount(text, signed=signed)), **options
+    )
+
+
+def choice(name: str, help: str, choices: Sequence[str], **options: Any) -> Field:
+    return simple(name, help, lambda text: parse_choice(text, choices), choices=choices, **options)
+
+
+def zone(name: str, help: str, **options: Any) -> Field:
+    return simple(name, help, lambda text: parse_zone(text).key, **options)
+
+
+def stamp(name: str, help: str, **options: Any) -> Field:
+    """A moment; one without an offset is in UTC."""
+
+    def read(text: str) -> str:
+        moment = parse_stamp(text)
+        return stamp_text(moment) + ("" if moment.tzinfo else "Z")
+
+    return simple(name, help, read, **options)
+
+
+def words(name: str, help: str, each: Callable[[str], str] = str, **options: Any) -> Field:
+    """A list, kept as text with `;` between the items."""
+
+    def read(text: str) -> str:
+        items = dict.fromkeys(map(each, split_list(text, ";,")))
+        if not items:
+            raise Refused("give at least one value")
+        return ";".join(items)
+
+    return simple(name, help, read, **options)
+
+
+def check_name(text: str) -> str:
+    if (
+        not 0 < len(text) <= 100
+        or not text.isprintable()
+        or set(text) & set(";,")
+        or text != text.strip()
+    ):
+        raise Refused(f"{quoted(text)} is not a name: use 1 to 100 characters, without ; or ,")
+    return text
+
+
+def name(key: str, help: str, **options: Any) -> Field:
+    return simple(key, help, check_name, **options)
+
+
+def keys_of(kind: str) -> Callable[[Lookup], Iterable[str]]:
+    return lambda lookup: lookup.keys(kind)

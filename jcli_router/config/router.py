@@ -1,0 +1,170 @@
+"""A whole decision: the sender's standing, interceptors, then the routing table."""
+
+import random
+from functools import partial
+from typing import Any
+
+from jcli_router.config.configuration import Configuration
+from jcli_router.config.connectors import DownConnectors
+from jcli_router.config.messages import Message
+from jcli_router.config.referee import Environment, Pending, Referee
+from jcli_router.config.routes import Tables
+from jcli_router.config.users import Account
+from jcli_router.config.verdicts import Verdict
+from jcli_router.routing import (
+    Choice,
+    Connector,
+    PlainPdu,
+    Routable,
+    RoutableDeliverSm,
+    RoutableSubmitSm,
+    Route,
+    Step,
+    Undecidable,
+    decisions,
+)
+from jcli_router.text import quoted
+
+_ROUTES_PER_TURN = 200
+_VALUE_READERS = {
+    "dst_addr": Routable.destination,
+    "src_addr": Routable.source,
+    "content": Routable.text,
+}
+
+
+class Router:
+    """Decides by one configuration, following its changes. It moves no counter."""
+
+    def __init__(
+        self, config: Configuration, environment: Environment, rng: random.Random | None = None
+    ) -> None:
+        self.config = config
+        self.environment = environment
+        self._rng = rng or environment.rng
+        self._tables = config.view(Tables)
+        self._down = config.view(DownConnectors)
+        self._by_health = decisions.by_health(self._down, self._rng)
+
+    def decide_now(self, message: Message, referee: Referee | None = None) -> Verdict:
+        """Decide by the index. Raises Pending if that takes a script or a lookup."""
+        verdict = self._admit(message, referee or Referee(self.environment))
+        if verdict.refusal is None:
+            try:
+                table = self._tables[message.direction + "route"]
+                verdict.decision = decisions.decide(
+                    table, verdict.routable, partial(self._choose, verdict)
+                )
+            except Undecidable as error:
+                _give_up(verdict, "route", error)
+        return verdict
+
+    async def decide(self, message: Message) -> Verdict:
+        referee = Referee(self.environment)
+        return await referee.settle(lambda: self.decide_now(message, referee))
+
+    async def explain(self, message: Message) -> Verdict:
+        """Decide by the linear scan, keeping what each route made of the message."""
+        referee = Referee(self.environment)
+        verdict = await referee.settle(lambda: self._admit(message, referee))
+        steps: list[Step] = []
+        verdict.steps = steps
+        if verdict.refusal is not None:
+            return verdict
+        routes, taken = self._tables[message.direction + "route"].descending(), False
+
+        def advance() -> bool:
+            upcoming = routes[len(steps) : len(steps) + _ROUTES_PER_TURN]
+            return decisions.scan(upcoming, verdict.routable, partial(self._choose, verdict), steps)
+
+        try:
+            while not taken and len(steps) < len(routes):
+                if steps:
+                    await self.environment.pause()
+                taken = await referee.settle(advance)
+            verdict.decision = decisions.conclude(steps, taken)
+        except Undecidable as error:
+            _give_up(verdict, "route", error)
+        return verdict
+
+    def _choose(self, verdict: Verdict, route: Route, routable: Routable) -> Choice:
+        try:
+            return self._by_health(route, routable)
+        except Undecidable:
+            raise
+        except Exception as error:  # Only a user's own route class can get here.
+            raise Undecidable(f"{route!r} raised {type(error).__name__}: {error}") from error
+
+    def _admit(self, message: Message, referee: Referee) -> Verdict:
+        """Everything that comes before the routing table."""
+        referee.stage = 0
+        routable: Routable
+        if message.direction == "mo":
+            origin = None if message.connector is None else Connector(message.connector)
+            routable = RoutableDeliverSm(message.pdu, origin, message.at)
+        else:
+            user = None if message.user is None else self.config.built("user", message.user)
+            routable = RoutableSubmitSm(message.pdu, user, message.at)
+        routable.tags, routable.referee = message.tags, referee
+        verdict = Verdict(message, routable)
+        try:
+            if message.user is not None:
+                self._check_user(verdict, message.user, referee)
+        except Undecidable as error:
+            _give_up(verdict, "a value filter of the user", error)
+        try:
+            if verdict.refusal is None and self.config.items(message.direction + "interceptor"):
+                self._intercept(verdict, referee)
+        except Undecidable as error:
+            _give_up(verdict, "interceptor", error)
+        return verdict
+
+    def _check_user(self, verdict: Verdict, uid: str, referee: Referee) -> None:
+        routable = verdict.routable
+        user = routable.user
+        if not isinstance(user, Account):
+            return verdict.reject("user", f"unknown user {uid}")
+        if not user.enabled:
+            return verdict.reject("user", f"user {uid} is disabled")
+        if not self.config.built("group", user.record["gid"]).enabled:
+            return verdict.reject("user", f"group {routable.gid()} of user {uid} is disabled")
+        for word, pattern in user.value_filters.items():
+            value = _VALUE_READERS[word](routable)
+            # A message without a sender has nothing for that filter to refuse.
+            if (value or word != "src_addr") and not pattern.match(value, referee):
+                reason = f"user {uid} may not send {word} {quoted(value)}: its valuefilter is {pattern.source}"
+                return verdict.reject("user", reason)
+        if user.default_source and not routable.source():
+            routable.pdu = PlainPdu(**routable.pdu.params | {"source_addr": user.default_source})
+        return None
+
+    def _intercept(self, verdict: Verdict, referee: Referee) -> None:
+        routable = verdict.routable
+        table = self._tables[verdict.message.direction + "interceptor"]
+        # As in Jasmin, only the highest interceptor that matches is run.
+        order, interceptor = next(table.matching(routable), (None, None))
+        if interceptor is None:
+            return
+        try:
+            result: dict[str, Any] = referee.run_script(
+                "interceptor", interceptor.script.pyCode, routable
+            )
+        except Undecidable as error:
+            error.order = order
+            raise
+        referee.stage += 1
+        routable.pdu = PlainPdu(**result["params"])
+        routable.tags, routable.locked = result["tags"], result["locked"]
+        verdict.note(interceptor={"order": order, "changes": result["changes"], **result["status"]})
+        if result["status"]:
+            statuses = ", ".join(f"{name} {value}" for name, value in result["status"].items())
+            verdict.reject("interceptor", f"rejected by interceptor {order} ({statuses})")
+
+
+def _give_up(verdict: Verdict, what: str, error: Undecidable) -> None:
+    if isinstance(error, Pending):
+        raise error
+    place = what if error.order is None else f"{what} {error.order}"
+    if error.fid:
+        place += f", filter {error.fid}"
+    verdict.reject("undecided", f"cannot decide at {place}: {error}")

@@ -1,0 +1,1 @@
+"""The daemon: its doors (telnet, PB, HTTP), its settings, and its start and stop."""

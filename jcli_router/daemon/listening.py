@@ -1,0 +1,67 @@
+"""Opening a door's port, with a limit on its connections."""
+
+from typing import Any
+
+from twisted.internet.error import CannotListenError
+from twisted.internet.protocol import Factory, Protocol
+
+from jcli_router.daemon.settings import Settings, is_loopback
+from jcli_router.errors import Refused
+
+BACKLOG = 1024
+
+
+class _TurnedAway(Protocol):
+    transport: Any
+
+    def __init__(self, farewell: bytes) -> None:
+        self._farewell = farewell
+
+    def connectionMade(self) -> None:
+        self.transport.write(self._farewell)
+        self.transport.loseConnection()
+
+
+class Limited(Factory):
+    """Counts connections without wrapping them, which would tax every call."""
+
+    noisy = False
+
+    def __init__(self, inner: Any, most: int, farewell: bytes = b"") -> None:
+        self._inner, self._room, self._farewell = inner, most, farewell
+
+    def startFactory(self) -> None:
+        self._inner.doStart()
+
+    def stopFactory(self) -> None:
+        self._inner.doStop()
+
+    def buildProtocol(self, addr: Any) -> Any:
+        if not self._room:
+            return _TurnedAway(self._farewell)
+        self._room -= 1
+        protocol = self._inner.buildProtocol(addr)
+        lost = protocol.connectionLost
+
+        def connection_lost(reason: Any) -> None:
+            self._room += 1
+            lost(reason)
+
+        protocol.connectionLost = connection_lost
+        return protocol
+
+
+def listen(reactor: Any, door: str, factory: Any, settings: Settings) -> Any:
+    """The listening port, or None if the door is switched off."""
+    host, number = settings.of_door(door, "bind"), settings.of_door(door, "port")
+    if number is None:
+        return None
+    if not settings.of_door(door, "authentication") and not is_loopback(host):
+        raise Refused(
+            f"authentication can be switched off only on loopback, and the {door} door binds {host}"
+        )
+    try:
+        return reactor.listenTCP(number, factory, BACKLOG, host)
+    except CannotListenError as error:
+        cause = getattr(error.socketError, "strerror", None) or error.socketError
+        raise Refused(f"the {door} door cannot listen on {host}:{number}: {cause}") from None

@@ -1,0 +1,68 @@
+"""The Perspective Broker door: its login, and the avatar that callers get."""
+
+from collections.abc import Callable
+from typing import Any
+
+from twisted.cred.checkers import ICredentialsChecker
+from twisted.cred.credentials import IAnonymous
+from twisted.cred.error import UnauthorizedLogin
+from twisted.cred.portal import IRealm, Portal
+from twisted.internet.defer import Deferred
+from twisted.spread import pb
+from zope.interface import implementer
+
+from jcli_router.commands.host import Actor
+from jcli_router.daemon.doorkeeper import Doorkeeper
+from jcli_router.errors import Refused
+from jcli_router.node.api import Api
+from jcli_router.node.node import Node
+from perspective import server
+
+
+class RouterAvatar(server.Avatar):
+    refusals = (Refused,)
+
+    def __init__(self, node: Node, actor: Actor, mind: Any) -> None:
+        super().__init__(mind)
+        self._api = Api(node, actor, self)
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        return self._api.call(name, *arguments)
+
+    async def read(self, what: str, path: str, options: dict[str, Any]) -> Any:
+        answer = await self.read_client_file(what, path, options)
+        if "data" not in answer:
+            raise Refused(str(answer.get("error")))
+        return answer["data"]
+
+
+@implementer(ICredentialsChecker, IRealm)
+class _Entrance:
+    credentialInterfaces = (pb.IUsernameMD5Password, IAnonymous)
+
+    def __init__(self, node: Node, keeper: Doorkeeper) -> None:
+        self._node, self._keeper = node, keeper
+
+    def requestAvatarId(self, credentials: Any) -> "Deferred[Any]":
+        return Deferred.fromCoroutine(self._identify(credentials))
+
+    async def _identify(self, credentials: Any) -> Actor:
+        actor = self._keeper.anonymous("pb")
+        if actor is None and isinstance(credentials, server.Response):
+            fits = credentials.checkMD5Password
+            actor = await self._keeper.check_digest(
+                "pb", credentials.peer, credentials.username, fits
+            )
+        if actor is None:
+            raise UnauthorizedLogin
+        return actor
+
+    def requestAvatar(
+        self, avatarId: Any, mind: Any, *interfaces: Any
+    ) -> tuple[Any, Any, Callable[[], None]]:
+        return pb.IPerspective, RouterAvatar(self._node, avatarId, mind), lambda: None
+
+
+def pb_door(node: Node, keeper: Doorkeeper, reactor: Any) -> server.ServerFactory:
+    entrance = _Entrance(node, keeper)
+    return server.ServerFactory(Portal(entrance, [entrance]), reactor)

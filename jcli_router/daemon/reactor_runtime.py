@@ -1,0 +1,51 @@
+"""The node's way of waiting inside Twisted."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any, TypeVar
+
+from twisted.internet.defer import Deferred, DeferredSemaphore
+from twisted.internet.task import deferLater
+from twisted.internet.threads import deferToThreadPool
+from twisted.logger import Logger
+
+T = TypeVar("T")
+THREADS = 24
+_log = Logger()
+
+
+class ReactorRuntime:
+    def __init__(self, reactor: Any) -> None:
+        self.reactor = reactor
+        reactor.suggestThreadPoolSize(THREADS)
+
+    async def sleep(self, seconds: float) -> None:
+        await deferLater(self.reactor, seconds)
+
+    async def pause(self) -> None:
+        await deferLater(self.reactor, 0)
+
+    async def blocking(self, work: Callable[[], T]) -> T:
+        return await deferToThreadPool(self.reactor, self.reactor.getThreadPool(), work)
+
+    def gate(self, width: int) -> Any:
+        return _Gate(width, self)
+
+    def spawn(self, task: Coroutine[Any, Any, None]) -> None:
+        Deferred.fromCoroutine(task).addErrback(
+            lambda failure: _log.failure("a task failed", failure)
+        )
+
+
+class _Gate:
+    def __init__(self, width: int, runtime: ReactorRuntime) -> None:
+        self._semaphore = DeferredSemaphore(width)
+        self._runtime = runtime
+
+    async def __aenter__(self) -> None:
+        queued = not self._semaphore.tokens
+        await self._semaphore.acquire()
+        if queued:  # Otherwise a long queue would unwind as one deep recursion.
+            await self._runtime.pause()
+
+    async def __aexit__(self, *exception: object) -> None:
+        self._semaphore.release()

@@ -1,0 +1,158 @@
+"""The daemon's settings. A flag beats the environment, which beats the settings file."""
+
+import configparser
+import ipaddress
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from jcli_router.config.fields import text_of
+from jcli_router.errors import Refused, located
+from jcli_router.formats import textfiles
+from jcli_router.node.local import default_store
+from jcli_router.text import parse_choice, parse_flag, parse_whole, quoted
+from jcli_router.times import parse_seconds, parse_zone
+
+DOORS = ("telnet", "pb")
+_JASMIN_SECTIONS = {"jcli": ("telnet", "jcliadmin"), "router": ("pb", "radmin")}
+
+
+def _setting(read: Callable[[str], Any], default: Any = None) -> Any:
+    return field(default=default, metadata={"read": read})
+
+
+def _port(text: str) -> int | None:
+    return None if text.lower() == "off" else parse_whole(text, 0, 65535)
+
+
+def _digest(text: str) -> bytes:
+    if not re.fullmatch("[0-9a-fA-F]{32}", text):
+        raise Refused("it must be the 32 hexadecimal digits of an MD5 digest")
+    return bytes.fromhex(text)
+
+
+def _positive_seconds(text: str) -> float:
+    if not 0 < (seconds := parse_seconds(text)) <= 86400:
+        raise Refused("it must be more than 0 and at most a day")
+    return float(seconds)
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+@dataclass
+class Settings:
+    store: Path = field(default_factory=default_store, metadata={"read": _path})
+    bind: str = _setting(str, "127.0.0.1")
+    telnet_port: int | None = _setting(_port, 8990)
+    pb_port: int | None = _setting(_port, 8988)
+    http_port: int | None = _setting(_port, 8991)
+    username: str = _setting(str, "jcliadmin")
+    password: str | None = _setting(str)
+    authentication: bool = _setting(parse_flag, True)
+    timezone: str | None = _setting(lambda text: parse_zone(text).key)
+    allow_python: bool = _setting(parse_flag, False)
+    script_timeout: float = _setting(_positive_seconds, 2.0)
+    import_folder: Path | None = _setting(_path)
+    log_file: Path | None = _setting(_path)
+    log_level: str = _setting(
+        lambda text: parse_choice(text, ("debug", "info", "warn", "error")), "info"
+    )
+    max_connections: int = _setting(lambda text: parse_whole(text, 1), 2000)
+    compact_bytes: int = _setting(parse_whole, 2**20)
+    # One door's own address and login, as a jasmin.cfg has them.
+    telnet_bind: str | None = _setting(str)
+    pb_bind: str | None = _setting(str)
+    http_bind: str | None = _setting(str)
+    telnet_authentication: bool | None = _setting(parse_flag)
+    pb_authentication: bool | None = _setting(parse_flag)
+    telnet_username: str | None = _setting(str)
+    pb_username: str | None = _setting(str)
+    telnet_password_md5: bytes | None = _setting(_digest)
+    pb_password_md5: bytes | None = _setting(_digest)
+
+    def of_door(self, door: str, name: str) -> Any:
+        own = getattr(self, f"{door}_{name}", None)
+        return getattr(self, name, None) if own is None else own
+
+    def take(self, values: Mapping[str, Any], source: Callable[[str], str]) -> None:
+        for name, value in values.items():
+            if name not in _READERS:
+                raise Refused(
+                    f"{source(name)}: there is no such setting; there are {', '.join(_READERS)}"
+                )
+            if value is None:
+                continue
+            with located(source(name)):
+                setattr(self, name, _READERS[name](text_of(value)))
+            # A later source that speaks for all doors overrules an earlier one's single door.
+            if name in ("bind", "authentication"):
+                for own in {f"{door}_{name}" for door in DOORS} & _READERS.keys() - values.keys():
+                    setattr(self, own, None)
+
+
+_READERS = {setting.name: setting.metadata["read"] for setting in fields(Settings)}
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def gather(flags: Mapping[str, Any], config_file: str | None) -> Settings:
+    settings = Settings()
+    if config_file:
+        settings.take(_read_file(config_file), lambda name: f"{config_file}: {name}")
+    environment = {name: os.environ.get(f"JCLI_ROUTER_{name.upper()}") for name in _READERS}
+    settings.take(
+        {k: v for k, v in environment.items() if v}, lambda name: f"JCLI_ROUTER_{name.upper()}"
+    )
+    settings.take(
+        {k: v for k, v in flags.items() if v is not None},
+        lambda name: f"--{name.replace('_', '-')}",
+    )
+    if settings.password == "":
+        raise Refused("the password may not be empty")
+    return settings
+
+
+def _read_file(path: str) -> dict[str, Any]:
+    lines, _ = textfiles.exact_lines(textfiles.read_bytes(path, 2**20), path)
+    if any(re.fullmatch(r"\[[\w-]+\]\s*([#;].*)?", line.strip()) for line in lines):
+        return _read_jasmin_cfg(lines, path)
+    from jcli_router.formats import yamlfiles
+
+    values = yamlfiles.load("\n".join(lines), path) or {}
+    if not isinstance(values, dict):
+        raise Refused(
+            f"{path} must be a YAML mapping of settings, or a jasmin.cfg; it has {quoted(values)}"
+        )
+    return {name.lower().replace("-", "_"): value for name, value in values.items()}
+
+
+def _read_jasmin_cfg(lines: list[str], path: str) -> dict[str, Any]:
+    parser = configparser.ConfigParser(
+        interpolation=None, strict=False, inline_comment_prefixes=("#",)
+    )
+    try:
+        parser.read_file((line.strip() for line in lines), path)
+    except configparser.Error as error:
+        raise Refused(" ".join(str(error).split())) from None
+    values: dict[str, Any] = {}
+    for section in parser.sections():
+        if section.lower() in _JASMIN_SECTIONS:
+            (door, usual_name), given = _JASMIN_SECTIONS[section.lower()], parser[section]
+            values |= {
+                f"{door}_{key}": given[key]
+                for key in ("bind", "port", "authentication")
+                if key in given
+            }
+            values[f"{door}_username"] = given.get("admin_username", usual_name)
+            values[f"{door}_password_md5"] = given.get("admin_password")
+    return values

@@ -1,0 +1,53 @@
+"""Exact amounts: reading them, writing them, and arithmetic that never rounds unasked."""
+
+import re
+from decimal import Context, Decimal
+from fractions import Fraction
+
+from jcli_router.errors import Refused
+from jcli_router.text import quoted
+
+MAX_WHOLE_DIGITS = 15
+MAX_DECIMALS = 18
+
+# Wide enough that sums and products of amounts within the limits above are exact.
+EXACT = Context(prec=120)
+ZERO = Decimal(0)
+
+_AMOUNT = re.compile(r"[+-]?(?:[0-9]{1,40}\.?[0-9]{0,40}|\.[0-9]{1,40})(?:[eE][+-]?[0-9]{1,3})?")
+
+
+def parse_amount(text: str, *, signed: bool = False) -> Decimal:
+    if not _AMOUNT.fullmatch(text.strip()):
+        raise Refused(f"{quoted(text)} is not a number such as 0.035")
+    amount = EXACT.normalize(Decimal(text))
+    if not amount:
+        return ZERO
+    if amount < 0 and not signed:
+        raise Refused(f"{quoted(text)} is negative")
+    if amount.adjusted() >= MAX_WHOLE_DIGITS or -int(amount.as_tuple().exponent) > MAX_DECIMALS:
+        raise Refused(
+            f"{quoted(text)} has more than {MAX_WHOLE_DIGITS} digits before the point "
+            f"or {MAX_DECIMALS} after it"
+        )
+    return amount
+
+
+def amount_of(number: object, *, signed: bool = False) -> Decimal:
+    """An amount from a caller's value. A float counts as the decimal that it prints as."""
+    if isinstance(number, bool) or not isinstance(number, int | float | Decimal | str):
+        raise Refused(f"{quoted(number)} is not a number")
+    if isinstance(number, float):
+        number = round(number, MAX_DECIMALS)
+    return parse_amount(str(number), signed=signed)
+
+
+def amount_text(amount: Decimal) -> str:
+    """Plain digits, without exponent or trailing zeros."""
+    text = format(amount, "f")
+    return (text.rstrip("0").rstrip(".") if "." in text else text) if amount else "0"
+
+
+def round_up(amount: Fraction, decimals: int) -> Decimal:
+    scaled = -(-amount.numerator * 10**decimals // amount.denominator)
+    return EXACT.scaleb(Decimal(scaled), -decimals)

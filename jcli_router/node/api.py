@@ -1,0 +1,241 @@
+"""The plain-data calls that PB, HTTP and the local command line all offer."""
+
+import inspect
+from collections.abc import Awaitable, Callable
+from typing import Any, TypeVar
+
+from jcli_router import __version__
+from jcli_router.commands import connectors, dry_run, profiles
+from jcli_router.commands.batch import run_batch
+from jcli_router.commands.completion import complete
+from jcli_router.commands.host import ANYONE, CHANGE, READ, TRAFFIC, Actor, Files
+from jcli_router.commands.interpreter import MANAGERS, execute
+from jcli_router.commands.managers import Manager
+from jcli_router.commands.session import Session
+from jcli_router.config.connectors import DownConnectors
+from jcli_router.config.draft import Draft
+from jcli_router.config.fields import Record, text_of
+from jcli_router.config.messages import Message, check_keys
+from jcli_router.config.referee import Pending
+from jcli_router.errors import Refused, located
+from jcli_router.node.node import Node
+from jcli_router.text import parse_choice, quoted
+
+MAX_BATCH = 10_000
+_MESSAGES_PER_TURN = 50
+_SESSION_STATES = (
+    *("NONE", "OPEN", "BIND_TX_PENDING", "BOUND_TX", "BIND_RX_PENDING", "BOUND_RX"),
+    *("BIND_TRX_PENDING", "BOUND_TRX", "UNBIND_PENDING", "UNBIND_RECEIVED", "UNBOUND"),
+)
+F = TypeVar("F", bound=Callable[..., Any])
+CALLS: dict[str, frozenset[str]] = {}
+"""Each call, and the roles that may make it."""
+
+
+def offered(roles: frozenset[str]) -> Callable[[F], F]:
+    def offer(method: F) -> F:
+        CALLS[method.__name__] = roles
+        return method
+
+    return offer
+
+
+def listed(given: Any, what: str, most: int = MAX_BATCH) -> list[Any]:
+    if not isinstance(given, list | tuple) or len(given) > most:
+        raise Refused(f"{what} must be a list of at most {most}")
+    return list(given)
+
+
+def _manager(kind: Any) -> Manager:
+    for manager in MANAGERS.values():
+        if kind in (manager.name, manager.kind.name, manager.kind.plural):
+            return manager
+    raise Refused(f"{quoted(kind)} is not one of {', '.join(MANAGERS)}")
+
+
+class Api:
+    """One caller's connection."""
+
+    def __init__(self, node: Node, actor: Actor, files: Files) -> None:
+        self.node = node
+        self.actor = actor
+        self.session = Session(node, actor, files)
+        self._turn = node.runtime.gate(1)
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        """The result, or a coroutine that gives it."""
+        if name not in CALLS:
+            raise Refused(f"there is no call {quoted(name)}")
+        self.actor.require(CALLS[name])
+        method = getattr(self, name)
+        if name != "route" or len(arguments) != 1:
+            try:
+                inspect.signature(method).bind(*arguments)
+            except TypeError as error:
+                raise Refused(f"{name}: {error}") from None
+        return method(*arguments)
+
+    # Deciding
+
+    @offered(TRAFFIC)
+    def route(self, request: Any) -> Record | Awaitable[Record]:
+        now = self.node.now()
+        message = Message(request, now)
+        try:
+            return self.node.settle(self.node.router.decide_now(message), now)
+        except Pending:
+            return self._route_slowly(message)
+
+    async def _route_slowly(self, message: Message) -> Record:
+        return self.node.settle(await self.node.router.decide(message), self.node.now())
+
+    @offered(TRAFFIC)
+    async def route_many(self, requests: Any) -> list[Record]:
+        """One answer for each message; a malformed one gets `{"error": ...}` in its place."""
+        answers: list[Record] = []
+        for request in listed(requests, "messages"):
+            try:
+                answer = self.route(request)
+                answers.append(answer if isinstance(answer, dict) else await answer)
+            except Refused as error:
+                answers.append({"error": str(error)})
+            if len(answers) % _MESSAGES_PER_TURN == 0:
+                await self.node.runtime.pause()
+        return answers
+
+    @offered(ANYONE)
+    async def route_test(self, request: Any) -> Record:
+        return await dry_run.explain(self.session, request)
+
+    @offered(TRAFFIC)
+    async def set_health(self, cid: Any, up: Any, session: Any = None) -> None:
+        if not isinstance(up, bool):
+            raise Refused("up must be true or false")
+        state = None if session is None else parse_choice(text_of(session), _SESSION_STATES)
+        await connectors.mark_connector(self.session, cid := text_of(cid), up)
+        if state is not None:
+            self.node.counters.sessions[cid] = state
+        elif not up:
+            self.node.counters.sessions.pop(cid, None)
+
+    @offered(ANYONE)
+    def health(self) -> list[Record]:
+        return connectors.connector_states(self.session)
+
+    # The console
+
+    @offered(ANYONE)
+    async def execute(self, line: Any) -> Record:
+        async with self._turn:
+            reply = await execute(self.session, text_of(line))
+        state = {"prompt": self.session.prompt, "finished": self.session.finished}
+        return {"ok": reply.ok, "text": reply.text, "notes": reply.notes, **state}
+
+    @offered(ANYONE)
+    async def run(self, lines: Any, dry_run: Any = False) -> Record:
+        lines = lines.splitlines() if isinstance(lines, str) else listed(lines, "lines", 10_000_000)
+        if not all(isinstance(line, str) for line in lines):
+            raise Refused("lines must be text")
+        result = await run_batch(self.node, self.actor, self.session.files, lines, bool(dry_run))
+        return {
+            "ok": result.error is None,
+            "output": "\n".join(reply.text for reply in result.replies if reply.text),
+            "notes": [note for reply in result.replies for note in reply.notes],
+            "error": result.error,
+            "line": result.line,
+            "changes": result.changes,
+        }
+
+    @offered(ANYONE)
+    async def complete(self, line: Any) -> Record:
+        start, candidates = await complete(self.session, text_of(line))
+        return {"start": start, "candidates": candidates}
+
+    @offered(ANYONE)
+    def status(self) -> Record:
+        config, stages = self.session.config, self.session.stages
+        return {
+            "version": __version__,
+            "account": self.actor.name,
+            "role": self.actor.role,
+            "revision": self.node.state.revision,
+            "timezone": str(self.node.options.zone),
+            "allow_python": self.node.options.allow_python,
+            "mt_routes": len(config.items("mtroute")),
+            "mo_routes": len(config.items("moroute")),
+            "down": len(config.view(DownConnectors)),
+            "staged": len(stages[-1].changes) if stages else None,
+        }
+
+    # Provisioning
+
+    @offered(CHANGE)
+    async def provision(self, steps: Any) -> int:
+        """Carry out all the steps or none."""
+        session = Session(self.node, self.actor, self.session.files)
+        stage = session.begin(is_batch=True)
+        for number, step in enumerate(listed(steps, "steps", 1_000_000), 1):
+            with located(f"step {number}"):
+                await session.edit(_provisioning(step))
+            if number % _MESSAGES_PER_TURN == 0:
+                await self.node.runtime.pause()
+        await session.commit()
+        return len(stage.changes)
+
+    @offered(CHANGE)
+    async def add(self, kind: Any, values: Any) -> None:
+        await self.session.edit(_provisioning({"action": "add", "kind": kind, "values": values}))
+
+    @offered(CHANGE)
+    async def update(self, kind: Any, key: Any, values: Any) -> None:
+        await self.session.edit(
+            _provisioning({"action": "update", "kind": kind, "key": key, "values": values})
+        )
+
+    @offered(CHANGE)
+    async def remove(self, kind: Any, key: Any) -> None:
+        await self.session.edit(_provisioning({"action": "remove", "kind": kind, "key": key}))
+
+    @offered(CHANGE)
+    async def flush(self, kind: Any) -> int:
+        return await self.session.edit(_manager(kind).kind.flush)
+
+    @offered(READ)
+    def get_all(self, kind: Any) -> list[Record]:
+        manager, session = _manager(kind), self.session
+        return [
+            manager.data(session, manager.visible(session, i))
+            for i in session.config.listed(manager.kind.name)
+        ]
+
+    @offered(CHANGE)
+    async def persist(self, profile: Any = profiles.DEFAULT_PROFILE) -> None:
+        await profiles.persist(self.session, text_of(profile))
+
+    @offered(CHANGE)
+    async def load(self, profile: Any = profiles.DEFAULT_PROFILE) -> None:
+        await profiles.load(self.session, text_of(profile))
+
+
+def _provisioning(step: Any) -> Callable[[Draft], None]:
+    check_keys(step, frozenset({"action", "kind", "key", "values"}), "a step")
+    action = parse_choice(text_of(step.get("action", "")), ("add", "update", "remove", "flush"))
+    manager, values = _manager(step.get("kind")), step.get("values")
+    kind = manager.kind
+
+    def edit(draft: Draft) -> None:
+        if action == "add":
+            manager.add(draft, kind.adopt(values, draft))
+        elif action == "flush":
+            kind.flush(draft)
+        else:
+            old = manager.existing(draft, text_of(step.get("key", "")))
+            if action == "remove":
+                return kind.remove(draft, old[kind.key])
+            new = kind.adopt(values, draft, base=old)
+            if fixed := [key for key in manager.fixed_keys() if new.get(key) != old.get(key)]:
+                raise Refused(f"{fixed[0]} can not be modified")
+            manager.update(draft, old, new)
+        return None
+
+    return edit

@@ -1,0 +1,88 @@
+"""A store as the commands on this machine find it: where it is, its zone, and who holds it."""
+
+import json
+import os
+import secrets
+from contextlib import suppress
+from datetime import UTC, tzinfo
+from pathlib import Path
+from typing import NamedTuple
+
+from jcli_router.errors import Refused, located
+from jcli_router.store.files import replace_file, touching
+from jcli_router.times import parse_zone
+
+PASSWORD_FILE = "admin-password"
+LOCAL_ACCOUNT = "(local)"
+_DAEMON_FILE = "daemon.json"
+_ZONE_FILE = "timezone"
+
+
+class Whereabouts(NamedTuple):
+    """How to reach the daemon that holds a store. Reading the file is the proof of access."""
+
+    pid: int
+    host: str
+    port: int
+    token: str
+    ports: dict[str, int]
+
+
+def default_store() -> Path:
+    if named := os.environ.get("JCLI_ROUTER_STORE"):
+        return Path(named)
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "jcli-router"
+
+
+def announce(store: Path, whereabouts: Whereabouts) -> None:
+    replace_file(store / _DAEMON_FILE, json.dumps(whereabouts._asdict()).encode())
+
+
+def withdraw(store: Path) -> None:
+    with suppress(OSError):
+        (store / _DAEMON_FILE).unlink()
+
+
+def find_daemon(store: Path) -> Whereabouts | None:
+    try:
+        return Whereabouts(**json.loads((store / _DAEMON_FILE).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def stored_password(store: Path) -> str | None:
+    path = store / PASSWORD_FILE
+    with touching(path, "read"):
+        return (path.read_text("utf-8", "replace").strip() or None) if path.exists() else None
+
+
+def make_password(store: Path) -> str:
+    password = secrets.token_hex(12)
+    replace_file(store / PASSWORD_FILE, f"{password}\n".encode())
+    return password
+
+
+def zone_for(store: Path | None, named: str | None = None) -> tzinfo:
+    """The zone named, else the one the store's daemon was last given, else the machine's."""
+    if name := named or os.environ.get("JCLI_ROUTER_TIMEZONE"):
+        return parse_zone(name)
+    if store and (path := store / _ZONE_FILE).is_file():
+        with touching(path, "read"), located(str(path)):
+            return parse_zone(path.read_text("utf-8", "replace"))
+    import tzlocal
+
+    try:
+        return tzlocal.get_localzone()
+    except (KeyError, ValueError, OSError):
+        if os.environ.get("TZ", "UTC").strip(":0") in ("", "UTC", "GMT"):
+            return UTC
+        raise Refused("the machine's time zone has no name; set JCLI_ROUTER_TIMEZONE") from None
+
+
+def remember_zone(store: Path, name: str | None) -> None:
+    """So that `run --store` gives the daemon's answers while the daemon is stopped."""
+    if name:
+        replace_file(store / _ZONE_FILE, f"{name}\n".encode())
+    else:
+        with touching(store / _ZONE_FILE, "remove"):
+            (store / _ZONE_FILE).unlink(missing_ok=True)

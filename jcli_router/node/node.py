@@ -1,0 +1,214 @@
+"""A node: the state, the store that keeps it, and the one path by which it changes."""
+
+import copy
+import gc
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+from typing import Any, TypeVar
+
+from jcli_router.commands.host import Actor, Prepared
+from jcli_router.config.configuration import Change
+from jcli_router.config.counters import Counters
+from jcli_router.config.draft import Draft
+from jcli_router.config.fields import Record
+from jcli_router.config.referee import PATTERN_SECONDS, Environment, Question
+from jcli_router.config.router import Router
+from jcli_router.config.state import State, entry_of
+from jcli_router.config.verdicts import Verdict
+from jcli_router.errors import Refused, located
+from jcli_router.node.runtime import Runtime
+from jcli_router.node.watchdog import match_within
+from jcli_router.routing import Undecidable
+from jcli_router.store import frames
+from jcli_router.store.folder import Store
+from jcli_router.store.memory import MemoryStore
+from jcli_router.times import stamp_text
+
+T = TypeVar("T")
+
+
+def _ignore(text: str) -> None:
+    """For nodes that keep no log."""
+
+
+@dataclass
+class NodeOptions:
+    zone: tzinfo = UTC
+    allow_python: bool = False
+    script_seconds: float = 2.0
+    compact_bytes: int = 2**20
+    """The journal is folded into a snapshot when it outgrows both this and the last snapshot."""
+    log: Callable[[str], None] = _ignore
+    warn: Callable[[str], None] = _ignore
+
+
+@contextmanager
+def bulk_allocation() -> Iterator[None]:
+    """Keeps the cycle collector from walking a large, long-lived structure again and again."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+class Node:
+    def __init__(self, store: Store | MemoryStore, runtime: Runtime, options: NodeOptions) -> None:
+        self.store = store
+        self.runtime = runtime
+        self.options = options
+        self.environment = Environment(
+            self.now, self._ask, runtime.pause, match_within, options.allow_python
+        )
+        self.counters = Counters(self.now())
+        self.state = State(self._data)
+        self.writing = runtime.gate(1)
+        self._compacting = False
+        self._workers: dict[bool, Any] = {}
+        if isinstance(store, Store):
+            self._recover(store)
+        self._router: Router | None = None
+
+    def _recover(self, store: Store) -> None:
+        with bulk_allocation():
+            rows = store.read_snapshot()
+            with located(f"the snapshot in {store.folder}"):
+                self.state.restore(rows)
+            for entry in store.journal.entries(self.state.sequence):
+                with located(f"journal entry {entry['sequence']} in {store.folder}"):
+                    self.state.apply(entry, self.state.draft_of(entry))
+
+    def close(self) -> None:
+        for workers in self._workers.values():
+            workers.close()
+        if isinstance(self.store, Store):
+            self.store.close()
+
+    def now(self) -> datetime:
+        # Whole seconds, so that a window ending at 17:59:59 meets one opening at 18:00:00.
+        return datetime.fromtimestamp(int(time.time()), self.options.zone)
+
+    @property
+    def router(self) -> Router:
+        if self._router is None or self._router.config is not self.state.config:
+            self._router = Router(self.state.config, self.environment)
+        return self._router
+
+    def settle(self, verdict: Verdict, now: datetime) -> Record:
+        """Count a decision that a gateway will act on, and give it as plain data."""
+        origin = verdict.message.connector
+        self.counters.count(
+            verdict, now, origin is not None and origin in self.state.config.items("smppc")
+        )
+        return verdict.plain()
+
+    def _data(self, digest: str) -> Any:
+        raise Refused(f"there is no data file {digest}")
+
+    async def _ask(self, question: Question) -> Any:
+        from jcli_router.node.workers import Workers
+
+        is_pattern, subject = question.topic == "pattern", question.about
+        if is_pattern not in self._workers:
+            self._workers[is_pattern] = Workers(self.runtime)
+        if not is_pattern:
+            subject = copy.copy(subject)
+            subject.referee = None
+        seconds = PATTERN_SECONDS if is_pattern else self.options.script_seconds
+        try:
+            return await self._workers[is_pattern].call(
+                (question.topic, question.subject, subject), seconds
+            )
+        except TimeoutError:
+            if is_pattern:
+                return None
+            raise Undecidable(f"the script timed out after {seconds:g} s and was stopped") from None
+
+    # Changes
+
+    async def commit(self, edit: Callable[[Draft], T], actor: Actor) -> T:
+        async with self.writing:
+            while True:
+                draft = Draft(self.state.config)
+                result = edit(draft)
+                draft.verify()
+                if not (draft.changes or draft.events):
+                    return result
+                at = stamp_text(self.now().astimezone(UTC))
+                if await self.record(
+                    entry_of(draft, self.state.sequence + 1, at, actor.name, actor.door), draft
+                ):
+                    return result
+
+    async def record(self, entry: Record, draft: Draft) -> bool:
+        """Journal and apply an entry. False if the state has moved on, and it must be made anew."""
+        if isinstance(store := self.store, Store):
+            entry_frame = frames.frame(entry)
+            await self.runtime.blocking(
+                lambda: store.journal.append(entry["sequence"], entry_frame)
+            )
+        self.apply(entry, draft)
+        return True
+
+    def apply(self, entry: Record, draft: Draft) -> None:
+        revision = self.state.revision
+        with bulk_allocation() if len(draft.changes) > 5000 else nullcontext():
+            self.state.apply(entry, draft)
+        if self.state.revision > revision:
+            what = self.state.history[-1].what
+            self.options.log(
+                f"revision {self.state.revision} by {entry['who']} ({entry['door']}): {what}"
+            )
+        store = self.store
+        if (
+            isinstance(store, Store)
+            and not self._compacting
+            and store.journal.size > self.options.compact_bytes
+        ):
+            if store.journal.size > store.snapshot_size:
+                self._compacting = True
+                self.runtime.spawn(self.compact(store))
+
+    async def compact(self, store: Store) -> None:
+        try:
+            async with self.writing:
+                newest = await self.runtime.blocking(
+                    lambda: store.journal.begin_file(self.state.sequence + 1)
+                )
+                rows = self.state.rows()
+            pieces = await self.packed("snapshot", rows)
+            await self.runtime.blocking(lambda: store.write_snapshot(pieces))
+            await self.runtime.blocking(lambda: store.journal.drop_all_but(newest))
+        except Refused as error:
+            self.options.warn(f"no snapshot was written, so the journal is kept: {error}")
+        finally:
+            self._compacting = False
+
+    async def packed(self, kind: str, rows: Iterable[Any]) -> list[bytes]:
+        pieces = []
+        for piece in frames.pack_rows(kind, rows):
+            pieces.append(piece)
+            await self.runtime.pause()
+        return pieces
+
+    # Profiles
+
+    async def profile_names(self) -> list[str]:
+        return self.store.profile_names()
+
+    async def read_profile(self, name: str) -> list[Change]:
+        return [
+            Change(*row)
+            for row in await self.runtime.blocking(lambda: self.store.read_profile(name))
+        ]
+
+    async def prepare_profile(self, name: str, rows: Iterable[Change]) -> Prepared:
+        pieces = await self.packed("profile", map(tuple, rows))
+        return await self.runtime.blocking(lambda: self.store.prepare_profile(name, pieces))
+
+    async def publish_profile(self, name: str, prepared: Prepared) -> None:
+        await self.runtime.blocking(prepared.publish)

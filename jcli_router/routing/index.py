@@ -1,0 +1,174 @@
+"""Finds the highest rule that may match a message, without looking at the others.
+
+A rule is filed under at most one scope (a user, connector, tag or group) and the literal
+prefixes of at most one field. A rule with neither lands in the bucket for the empty prefix of
+no scope, which is the ordered fallback. Buckets are sorted by descending order.
+"""
+
+from bisect import bisect_left, insort
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from jcli_router.routing.filters import READERS, Clue, Filter, TransparentFilter, is_exact
+from jcli_router.routing.patterns import Test
+from jcli_router.routing.routables import Routable
+from jcli_router.routing.rules import Rule
+
+SCOPES = ("uid", "cid", "tag", "gid")  # Most selective first.
+MAX_FILINGS = 10_000
+_NO_PREFIX = Clue("", ("",))
+
+Check = Callable[[Routable], bool]
+# Order, test of the field's value, test of the other filters, whether those settle it, rule.
+Filing = tuple[int, Test | None, Check | None, bool, Any]
+
+
+def _descending(filing: Filing) -> int:
+    return -filing[0]
+
+
+def _no_field(routable: Routable) -> str:
+    return ""
+
+
+class _Shelf:
+    """The buckets of one field within one scope."""
+
+    __slots__ = ("_length_counts", "buckets", "field", "lengths", "read")
+
+    def __init__(self, field: str) -> None:
+        self.field = field
+        self.read = READERS.get(field, _no_field)
+        self.buckets: dict[str, list[Filing]] = {}
+        self.lengths: list[int] = []
+        self._length_counts: Counter[int] = Counter()
+
+    def add(self, prefix: str, filing: Filing) -> None:
+        if prefix in self.buckets:
+            insort(self.buckets[prefix], filing, key=_descending)
+        else:
+            self.buckets[prefix] = [filing]
+            self._count(len(prefix), 1)
+
+    def remove(self, prefix: str, order: int) -> None:
+        bucket = self.buckets[prefix]
+        del bucket[bisect_left(bucket, -order, key=_descending)]
+        if not bucket:
+            del self.buckets[prefix]
+            self._count(len(prefix), -1)
+
+    def _count(self, length: int, step: int) -> None:
+        self._length_counts[length] += step
+        if self._length_counts[length] == (step > 0):
+            self.lengths = sorted(+self._length_counts, reverse=True)
+
+
+class RuleIndex:
+    def __init__(self) -> None:
+        self._unscoped: list[_Shelf] = []
+        self._scoped: dict[str, dict[str | None, list[_Shelf]]] = {}
+        self._places: dict[int, tuple[Clue | None, Clue]] = {}
+
+    def add(self, order: int, rule: Rule) -> None:
+        scope, prefixes, check = _plan(rule)
+        settled = not rule.matches_its_own_way and all(map(is_exact, rule.filters))
+        filing = (order, prefixes.rest, check, settled, rule)
+        self._places[order] = (scope, prefixes)
+        for shelves in self._shelves_of(scope):
+            shelf = next((s for s in shelves if s.field == prefixes.field), None)
+            if shelf is None:
+                shelf = _Shelf(prefixes.field)
+                # Text goes last: it is the dearest to read and its buckets are the longest.
+                shelves.insert(len(shelves) if prefixes.field == "short_message" else 0, shelf)
+            for prefix in prefixes.values:
+                shelf.add(prefix, filing)
+
+    def remove(self, order: int) -> None:
+        scope, prefixes = self._places.pop(order)
+        for shelves in self._shelves_of(scope):
+            shelf = next(s for s in shelves if s.field == prefixes.field)
+            for prefix in prefixes.values:
+                shelf.remove(prefix, order)
+            if not shelf.buckets:
+                shelves.remove(shelf)
+        if scope is not None:
+            by_value = self._scoped[scope.field]
+            for value in scope.values:
+                if not by_value[value]:
+                    del by_value[value]
+            if not by_value:
+                del self._scoped[scope.field]
+
+    def _shelves_of(self, scope: Clue | None) -> list[list[_Shelf]]:
+        if scope is None:
+            return [self._unscoped]
+        by_value = self._scoped.setdefault(scope.field, {})
+        return [by_value.setdefault(value, []) for value in scope.values]
+
+    def _shelves_for(self, routable: Routable) -> list[_Shelf]:
+        shelves: list[_Shelf] = []
+        for field, by_value in self._scoped.items():
+            if field == "tag":
+                for tag in routable.tags:
+                    shelves += by_value.get(tag, ())
+            else:
+                shelves += by_value.get(getattr(routable, field)(), ())
+        return shelves + self._unscoped
+
+    def highest(self, routable: Routable, below: int | None = None) -> Filing | None:
+        """The highest rule under `below` of which every filter may match."""
+        best, found = -1, None
+        for shelf in self._shelves_for(routable) if self._scoped else self._unscoped:
+            value = shelf.read(routable)
+            buckets = shelf.buckets
+            for length in shelf.lengths:
+                bucket = buckets.get(value[:length])
+                if bucket is None:
+                    continue
+                if below is not None:
+                    start = bisect_left(bucket, 1 - below, key=_descending)
+                    bucket = map(bucket.__getitem__, range(start, len(bucket)))  # type: ignore[assignment]
+                for filing in bucket:  # type: ignore[union-attr]
+                    order, rest, check, _, _ = filing
+                    if order <= best:
+                        break
+                    if (rest is None or rest(value)) and (check is None or check(routable)):
+                        best, found = order, filing
+                        break
+        return found
+
+
+def _plan(rule: Rule) -> tuple[Clue | None, Clue, Check | None]:
+    """The scope and prefixes to file a rule under, and the check for what they leave open."""
+    if rule.matches_its_own_way:
+        return None, _NO_PREFIX, None
+    known = [f for f in rule.filters if f.built_in and not isinstance(f, TransparentFilter)]
+    clues = [(f, clue) for f in known if (clue := f.clue())]
+    by_prefix = max(
+        (pair for pair in clues if pair[1].field in READERS),
+        key=lambda pair: min(map(len, pair[1].values)),
+        default=None,
+    )
+    prefixes = by_prefix[1] if by_prefix else _NO_PREFIX
+    by_scope = min(
+        (
+            pair
+            for pair in clues
+            if pair[1].field in SCOPES
+            and (len(pair[1].values) - 1) * len(prefixes.values) <= MAX_FILINGS
+        ),
+        key=lambda pair: SCOPES.index(pair[1].field),
+        default=None,
+    )
+    for pair in (by_prefix, by_scope):
+        if pair and pair[1].settles:
+            known.remove(pair[0])
+    return by_scope[1] if by_scope else None, prefixes, _check_of(known)
+
+
+def _check_of(filters: Sequence[Filter]) -> Check | None:
+    if len(filters) < 2:
+        return filters[0].may_match if filters else None
+    tests = [condition.may_match for condition in filters]
+    return lambda routable: all(test(routable) for test in tests)

@@ -1,0 +1,141 @@
+"""Tables of routes or interceptors, consulted in descending order."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Generic, TypeVar
+
+from jcli_router.routing.errors import (
+    InvalidInterceptionTableParameterError,
+    InvalidParameterError,
+    InvalidRoutingTableParameterError,
+    Undecidable,
+)
+from jcli_router.routing.index import RuleIndex
+from jcli_router.routing.interceptors import Interceptor
+from jcli_router.routing.routables import Routable
+from jcli_router.routing.routes import Route
+from jcli_router.routing.rules import Rule
+
+R = TypeVar("R", bound=Rule)
+
+CONNECTOR_TYPES = {"mt": ("smppc",), "mo": ("smpps", "http")}
+
+
+class RuleTable(Generic[R]):
+    """A rule's filters are read when it is added: to change them, add it again."""
+
+    direction: ClassVar[str] = "any"
+    _rule_type: ClassVar[type[Rule]]
+    _error: ClassVar[type[InvalidParameterError]]
+
+    def __init__(self) -> None:
+        self.flush()
+
+    def flush(self) -> None:
+        self._rules: dict[int, R] = {}
+        self._index = RuleIndex()
+
+    @classmethod
+    def check(cls, rule: R, order: int) -> None:
+        """Raise unless this kind of table can hold the rule at that order."""
+        noun = cls._rule_type.__name__
+        if not isinstance(rule, cls._rule_type):
+            raise cls._error(f"the table holds {noun} objects, not {type(rule).__name__}")
+        if isinstance(order, bool) or not isinstance(order, int) or order < 0:
+            raise cls._error("order must be a whole number, 0 or more")
+        if (order == 0) != (rule.direction == "default"):
+            raise cls._error(f"Default{noun} takes order 0, and nothing else may")
+        if {rule.direction, cls.direction} == {"mt", "mo"}:
+            raise cls._error(f"{type(rule).__name__} is not for {cls.direction.upper()} messages")
+
+    def _add(self, rule: R, order: int) -> None:
+        self.check(rule, order)
+        self.remove(order)
+        self._rules[order] = rule
+        self._index.add(order, rule)
+
+    def remove(self, order: int) -> bool:
+        if order not in self._rules:
+            return False
+        del self._rules[order]
+        self._index.remove(order)
+        return True
+
+    def descending(self) -> list[tuple[int, R]]:
+        return [(order, self._rules[order]) for order in sorted(self._rules, reverse=True)]
+
+    def getAll(self) -> list[dict[int, R]]:
+        return [{order: rule} for order, rule in self.descending()]
+
+    def matching(self, routable: Routable) -> Iterator[tuple[int, R]]:
+        """The rules that match, highest first."""
+        filing = self._index.highest(routable)
+        while filing is not None:
+            order, _, _, settled, rule = filing
+            try:
+                matched = settled or rule.matchFilters(routable)
+            except Undecidable as error:
+                error.order = order
+                raise
+            if matched:
+                yield order, rule
+            filing = self._index.highest(routable, order)
+
+
+class RoutingTable(RuleTable[Route]):
+    _rule_type = Route
+    _error = InvalidRoutingTableParameterError
+
+    @classmethod
+    def check(cls, rule: Route, order: int) -> None:
+        super().check(rule, order)
+        for connector in rule.connectors:
+            if connector.type not in CONNECTOR_TYPES.get(cls.direction, (connector.type,)):
+                raise cls._error(f"{connector.label} cannot take {cls.direction.upper()} messages")
+
+    def add(self, route: Route, order: int) -> None:
+        """Put the route at that order, in place of any that is there."""
+        self._add(route, order)
+
+    def getRouteFor(self, routable: Routable) -> Route | None:
+        filing = self._index.highest(routable)
+        if filing is None:
+            return None
+        route: Route | None = filing[4]
+        if not filing[3]:
+            route = next((route for _, route in self.matching(routable)), None)
+        if route is not None and route.has_cursor:
+            route.rewind()
+        return route
+
+
+class MTRoutingTable(RoutingTable):
+    direction = "mt"
+
+
+class MORoutingTable(RoutingTable):
+    direction = "mo"
+
+
+class InterceptionTable(RuleTable[Interceptor]):
+    _rule_type = Interceptor
+    _error = InvalidInterceptionTableParameterError
+
+    @classmethod
+    def check(cls, rule: Interceptor, order: int) -> None:
+        super().check(rule, order)
+        if {rule.script.direction, cls.direction} == {"mt", "mo"}:
+            raise cls._error(f"the script is not for {cls.direction.upper()} messages")
+
+    def add(self, interceptor: Interceptor, order: int) -> None:
+        self._add(interceptor, order)
+
+    def getInterceptorFor(self, routable: Routable) -> Interceptor | None:
+        return next((interceptor for _, interceptor in self.matching(routable)), None)
+
+
+class MTInterceptionTable(InterceptionTable):
+    direction = "mt"
+
+
+class MOInterceptionTable(InterceptionTable):
+    direction = "mo"

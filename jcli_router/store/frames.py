@@ -1,0 +1,106 @@
+"""The layout that the journal, snapshots and profiles share.
+
+A file is a header line (`jcli-router KIND VERSION`) and frames. A frame is its length, a CRC-32
+of that length, a CRC-32 of its content, and a protocol 5 pickle of built-in types. Checking the
+length on its own is what tells a damaged file from one whose last write was cut short.
+"""
+
+import io
+import pickle
+import re
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any, BinaryIO, NoReturn
+
+from jcli_router.errors import Refused
+
+FORMAT_VERSION = 1
+ROWS_PER_FRAME = 100
+_FRAME = struct.Struct(">III")
+_HEADER = re.compile(rb"jcli-router ([a-z]+) ([0-9]{1,6})\n")
+
+
+class Damaged(Refused):
+    """A file that cannot be trusted. It is never modified."""
+
+
+class Torn(Damaged):
+    """The file ends inside a frame, which starts at `offset`."""
+
+    def __init__(self, offset: int) -> None:
+        super().__init__(f"is damaged: it is cut short after byte {offset}")
+        self.offset = offset
+
+
+class _BuiltInsOnly(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> NoReturn:
+        raise pickle.UnpicklingError(f"it names the class {module}.{name}")
+
+
+def header(kind: str) -> bytes:
+    return f"jcli-router {kind} {FORMAT_VERSION}\n".encode()
+
+
+def frame(value: Any) -> bytes:
+    content = pickle.dumps(value, protocol=5)
+    return (
+        _FRAME.pack(len(content), zlib.crc32(len(content).to_bytes(4)), zlib.crc32(content))
+        + content
+    )
+
+
+def read_header(file: BinaryIO, kind: str) -> None:
+    found = _HEADER.fullmatch(file.readline(64))
+    if not found or found[1].decode() != kind or not int(found[2]):
+        raise Damaged(f"is damaged: it does not begin as a jcli-router {kind} does")
+    if int(found[2]) > FORMAT_VERSION:
+        raise Damaged(
+            f"has format version {int(found[2])}, from a newer release; "
+            f"this one reads up to version {FORMAT_VERSION}"
+        )
+
+
+def read_frames(file: BinaryIO) -> Iterator[Any]:
+    while True:
+        offset, head = file.tell(), file.read(_FRAME.size)
+        if not head:
+            return
+        if len(head) < _FRAME.size:
+            raise Torn(offset)
+        length, length_check, content_check = _FRAME.unpack(head)
+        if zlib.crc32(head[:4]) != length_check:
+            # After a power cut, a file can have its new size but only zeros in the new part.
+            if not any(head) and not any(file.read()):
+                raise Torn(offset)
+            raise Damaged(f"is damaged: bad checksum at byte {offset}")
+        content = file.read(length)
+        if len(content) < length:
+            raise Torn(offset)
+        if zlib.crc32(content) != content_check:
+            raise Damaged(f"is damaged: bad checksum at byte {offset}")
+        try:
+            value = _BuiltInsOnly(io.BytesIO(content)).load()
+        except Exception as error:  # Unpickling can raise nearly anything.
+            raise Damaged(f"is damaged at byte {offset}: {error}") from None
+        yield value
+
+
+def pack_rows(kind: str, rows: Iterable[Any]) -> Iterator[bytes]:
+    """A whole file in small pieces, so that writing it need not hold anything else up."""
+    yield header(kind)
+    remaining, count = iter(rows), 0
+    while chunk := list(islice(remaining, ROWS_PER_FRAME)):
+        count += len(chunk)
+        yield frame(chunk)
+    yield frame(count)
+
+
+def unpack_rows(file: BinaryIO, kind: str) -> list[Any]:
+    read_header(file, kind)
+    chunks = list(read_frames(file))
+    rows = [row for chunk in chunks[:-1] if isinstance(chunk, list) for row in chunk]
+    if not chunks or chunks[-1] != len(rows):
+        raise Damaged("is damaged: its end is missing")
+    return rows

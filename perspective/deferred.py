@@ -1,0 +1,119 @@
+"""A client for Twisted code. Calls may overlap; each gives a Deferred."""
+
+from typing import Any
+
+from twisted.internet.defer import Deferred, DeferredLock
+from twisted.spread import pb
+
+from perspective.calls import REPEATABLE, Addresses, Calls, FileReader, send
+from perspective.errors import ConnectionLost, LoginFailed, NotConnected
+
+CONNECT_SECONDS = 10.0
+
+
+class Client(Calls["Deferred[Any]"]):
+    """Connects on first use and again after a break.
+
+    `tls` is a client context such as `twisted.internet.ssl.optionsForClientTLS` gives.
+    """
+
+    def __init__(
+        self,
+        address: Addresses = "127.0.0.1:8988",
+        username: str | None = None,
+        password: str | None = None,
+        *,
+        timeout: float | None = 60.0,
+        tls: Any = None,
+        read_file: FileReader | None = None,
+        reactor: Any = None,
+    ) -> None:
+        super().__init__(address, username, password, read_file)
+        if reactor is None:
+            from twisted.internet import reactor
+        self.timeout = timeout
+        self._reactor: Any = reactor
+        self._tls = tls
+        self._avatar: Any = None
+        self._dialling = DeferredLock()
+        self._answers = 0
+        self._watch: Any = None
+
+    def close(self) -> None:
+        if self._watch and self._watch.active():
+            self._watch.cancel()
+        if self._avatar:
+            self._avatar.broker.transport.loseConnection()
+            self._avatar = None
+
+    def connect(self) -> "Deferred[Any]":
+        return self._dialling.run(lambda: Deferred.fromCoroutine(self._connect()))
+
+    async def _connect(self) -> Any:
+        faults = []
+        while self._avatar is None or self._avatar.broker.disconnected:
+            host, port = self.addresses[0]
+            patience = min(self.timeout or CONNECT_SECONDS, CONNECT_SECONDS)
+            try:
+                self._avatar = await Deferred.fromCoroutine(self._dial(host, port)).addTimeout(
+                    patience, self._reactor
+                )
+            except LoginFailed:
+                raise
+            except Exception as error:
+                faults.append(f"{host}:{port}: {error or type(error).__name__}")
+                self._next_address()
+                if len(faults) == len(self.addresses):
+                    raise NotConnected(f"cannot reach {'; '.join(faults)}") from None
+        return self._avatar
+
+    async def _dial(self, host: str, port: int) -> Any:
+        from twisted.internet import endpoints
+
+        endpoint: Any = endpoints.HostnameEndpoint(self._reactor, host, port)
+        if self._tls:
+            endpoint = endpoints.wrapClientTLS(self._tls, endpoint)
+        factory = pb.PBClientFactory()
+        factory.noisy = False
+        broker = await endpoint.connect(factory)
+        try:
+            broker.transport.setTcpNoDelay(True)
+            return await self._log_in(factory)
+        except BaseException:
+            broker.transport.abortConnection()
+            raise
+
+    def call(self, name: str, *arguments: Any) -> "Deferred[Any]":
+        return Deferred.fromCoroutine(self._call(name, arguments))
+
+    async def _call(self, name: str, arguments: tuple[Any, ...]) -> Any:
+        tries_left = len(self.addresses) if name in REPEATABLE else 0
+        while True:
+            avatar = self._avatar
+            if avatar is None or avatar.broker.disconnected:
+                avatar = await self.connect()
+            if self.timeout and not (self._watch and self._watch.active()):
+                self._watch = self._reactor.callLater(
+                    self.timeout, self._check_progress, self._answers
+                )
+            try:
+                return await send(avatar, name, arguments)
+            except ConnectionLost:
+                if self._avatar is avatar:
+                    self._avatar = None
+                    self._next_address()
+                if not tries_left:
+                    raise
+                tries_left -= 1
+            finally:
+                self._answers += 1
+
+    def _check_progress(self, answers_before: int) -> None:
+        """One timer serves all calls: a server that answers none in a whole period is dropped."""
+        if self._avatar and self._avatar.broker.waitingForAnswers:
+            if self._answers == answers_before:
+                self._avatar.broker.transport.abortConnection()
+            else:
+                self._watch = self._reactor.callLater(
+                    self.timeout, self._check_progress, self._answers
+                )

@@ -1,0 +1,249 @@
+"""A PB server with a cred login, bounded input, and calls that take and give plain data."""
+
+import hashlib
+import hmac
+import secrets
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from twisted.cred.credentials import Anonymous, IUsernameHashedPassword
+from twisted.cred.error import UnauthorizedLogin
+from twisted.cred.portal import Portal
+from twisted.internet.defer import Deferred
+from twisted.logger import Logger
+from twisted.python.failure import Failure
+from twisted.spread import pb
+from zope.interface import implementer
+
+from perspective import wire
+
+MAX_BYTES_BEFORE_LOGIN = 16 * 2**10
+MAX_REQUEST_BYTES = 256 * 2**20
+MAX_REQUEST_ITEMS = 200_000
+MAX_NESTING = 50
+LOGIN_SECONDS = 60
+MAX_LOGIN_ATTEMPTS = 5
+
+_log = Logger()
+
+
+@implementer(IUsernameHashedPassword, pb.IUsernameMD5Password)
+class Response:
+    """A client's answer to PB's challenge, which proves that it knows the password's MD5."""
+
+    def __init__(self, username: str, challenge: bytes, response: bytes, peer: str) -> None:
+        self.username, self.peer = username, peer
+        self._challenge, self._response = challenge, response
+
+    def checkPassword(self, password: bytes) -> bool:
+        return self.checkMD5Password(hashlib.md5(password).digest())
+
+    def checkMD5Password(self, password: bytes) -> bool:
+        return hmac.compare_digest(hashlib.md5(password + self._challenge).digest(), self._response)
+
+
+class Broker(pb.Broker):
+    """Drops a peer that sends too much, too deep or nonsense, and stops reading from one that lags."""
+
+    logged_in = False
+    login_attempts = 0
+    factory: "ServerFactory"
+    transport: Any
+    _unfinished_bytes = _unfinished_items = 0
+
+    def connectionMade(self) -> None:
+        self.transport.setTcpNoDelay(True)
+        self.transport.registerProducer(_Backpressure(self.transport), True)
+        self._deadline = self.factory.clock.callLater(LOGIN_SECONDS, self.drop, "it did not log in")
+        super().connectionMade()
+
+    def connectionLost(self, reason: Any = None) -> None:
+        self.admit()
+        super().connectionLost(reason)
+
+    def admit(self) -> None:
+        self.logged_in = True
+        if self._deadline.active():
+            self._deadline.cancel()
+
+    def drop(self, why: str) -> None:
+        _log.warn("closing the PB connection from {peer}: {why}", peer=self.peer, why=why)
+        self.transport.abortConnection()
+
+    @property
+    def peer(self) -> str:
+        return str(getattr(self.transport.getPeer(), "host", "local"))
+
+    def dataReceived(self, chunk: bytes) -> None:
+        self._unfinished_bytes += len(chunk)
+        most = MAX_REQUEST_BYTES if self.logged_in else MAX_BYTES_BEFORE_LOGIN
+        try:
+            if self._unfinished_bytes > most:
+                raise ValueError(f"a request is larger than {most} bytes")
+            super().dataReceived(chunk)
+            self._check_depth()
+        except Exception as error:  # Banana raises assorted errors on bytes that are not PB.
+            self.drop(f"{type(error).__name__}: {error}"[:200])
+
+    def _check_depth(self) -> None:
+        if len(self.listStack) > MAX_NESTING:
+            raise ValueError(f"a request is nested more than {MAX_NESTING} deep")
+
+    def gotItem(self, item: Any) -> None:
+        if self.listStack:
+            self._unfinished_items += 1
+            if self._unfinished_items > MAX_REQUEST_ITEMS:
+                raise ValueError(f"a request has more than {MAX_REQUEST_ITEMS} items")
+            self._check_depth()
+        elif self.logged_in:
+            self._unfinished_bytes = self._unfinished_items = 0
+        super().gotItem(item)
+
+
+class _Backpressure:
+    def __init__(self, transport: Any) -> None:
+        self.pauseProducing = transport.pauseProducing
+        self.resumeProducing = transport.resumeProducing
+
+    def stopProducing(self) -> None:
+        """The connection is closing anyway."""
+
+
+class _Gate(pb.Referenceable):
+    """The root object. It answers a failed login as Jasmin does, with `(False, reason)`."""
+
+    def __init__(self, portal: Portal, broker: Broker) -> None:
+        self._portal, self._broker = portal, broker
+
+    def remote_login(self, username: Any) -> tuple[bytes, "_Challenger"]:
+        name = username.decode("utf-8", "replace") if isinstance(username, bytes) else str(username)
+        challenger = _Challenger(self, name, self._broker.peer)
+        return challenger.challenge, challenger
+
+    def remote_loginAnonymous(self, mind: Any) -> "Deferred[Any]":
+        return self.enter(Anonymous(), mind, "Anonymous connection is not authorized !")
+
+    def enter(self, credentials: Any, mind: Any, refusal: str) -> "Deferred[Any]":
+        def admitted(login: tuple[Any, Any, Callable[[], None]]) -> Any:
+            _, avatar, log_out = login
+            if not self._broker.disconnected:
+                self._broker.admit()
+                self._broker.notifyOnDisconnect(log_out)
+            return pb.AsReferenceable(avatar, "perspective")
+
+        def refused(failure: Failure) -> tuple[bool, str]:
+            failure.trap(UnauthorizedLogin)
+            return False, refusal
+
+        self._broker.login_attempts += 1
+        if self._broker.login_attempts > MAX_LOGIN_ATTEMPTS:
+            raise ValueError("too many logins on one connection")
+        return self._portal.login(credentials, mind, pb.IPerspective).addCallbacks(
+            admitted, refused
+        )  # type: ignore[arg-type]
+
+
+class _Challenger(pb.Referenceable):
+    def __init__(self, gate: _Gate, username: str, peer: str) -> None:
+        self.challenge = secrets.token_bytes(16)
+        self._gate, self._username, self._peer = gate, username, peer
+
+    def remote_respond(self, response: Any, mind: Any) -> "Deferred[Any]":
+        answer = Response(
+            self._username,
+            self.challenge,
+            response if isinstance(response, bytes) else b"",
+            self._peer,
+        )
+        return self._gate.enter(answer, mind, f"Authentication error {self._username}")
+
+
+class ServerFactory(pb.PBServerFactory):
+    protocol = Broker
+    noisy = False
+
+    def __init__(self, portal: Portal, clock: Any) -> None:
+        self.clock = clock
+        self._portal = portal
+        super().__init__(pb.Root())
+
+    def buildProtocol(self, addr: Any) -> Broker:
+        broker = Broker(isClient=False, security=self.security)
+        broker.factory = self
+        broker.setNameForLocal("root", _Gate(self._portal, broker))
+        return broker
+
+
+class Avatar(pb.Avatar):
+    """Serves each call both packed, for our clients, and as an ordinary PB method."""
+
+    refusals: tuple[type[Exception], ...] = ()
+    """The errors whose text is meant for the caller."""
+
+    def __init__(self, mind: Any) -> None:
+        self._mind = mind
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        """The result of a call, or a coroutine that gives it."""
+        raise NotImplementedError
+
+    def call_unpacked(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+        if keywords:
+            raise wire.Refusal(f"{name} takes no keyword arguments")
+        return self.call(name, *arguments)
+
+    async def read_client_file(
+        self, what: str, path: str, options: dict[str, Any]
+    ) -> dict[str, Any]:
+        """`{"data": ...}` or `{"error": ...}`, from the client."""
+        try:
+            answer = wire.unpack(
+                await self._mind.callRemote("read", wire.pack((what, path, options)))
+            )
+        except Exception:
+            return {"error": f"this client cannot supply the file {path}"}
+        return answer if isinstance(answer, dict) else {"error": "the client's answer is malformed"}
+
+    def answer_packed(self, packed: wire.Packed) -> Any:
+        request = wire.unpack(packed)
+        if not (isinstance(request, list) and request and isinstance(request[0], str)):
+            raise wire.Refusal("a packed call is a list: its name, then its arguments")
+        return self._answer(wire.pack, self.call, *request)
+
+    def _answer(
+        self,
+        finish: Callable[[Any], Any],
+        method: Callable[..., Any],
+        /,
+        *arguments: Any,
+        **keywords: Any,
+    ) -> Any:
+        try:
+            result = method(*arguments, **keywords)
+        except self.refusals as error:
+            raise wire.Refusal(str(error)[:100_000]) from None
+        if isinstance(result, Coroutine):
+            return Deferred.fromCoroutine(self._answer_later(finish, result))
+        return finish(result)
+
+    async def _answer_later(
+        self, finish: Callable[[Any], Any], task: Coroutine[Any, Any, Any]
+    ) -> Any:
+        try:
+            return finish(await task)
+        except self.refusals as error:
+            raise wire.Refusal(str(error)[:100_000]) from None
+
+    def perspectiveMessageReceived(self, broker: Any, message: str, args: Any, kw: Any) -> Any:
+        arguments, keywords = broker.unserialize(args, self), broker.unserialize(kw, self)
+        if message == wire.PACKED_CALL and len(arguments) == 1:
+            result = self.answer_packed(arguments[0])
+        else:
+            named = {
+                key.decode() if isinstance(key, bytes) else key: value
+                for key, value in keywords.items()
+            }
+            result = self._answer(
+                lambda value: value, self.call_unpacked, message, *arguments, **named
+            )
+        return broker.serialize(result, self)

@@ -1,0 +1,1 @@
+"""Example profiles, installed as jcli_router.profiles."""
