@@ -9,6 +9,7 @@ from jcli_router.text import quoted
 
 MAX_WHOLE_DIGITS = 15
 MAX_DECIMALS = 18
+QUOTE_DECIMALS = 8
 
 # Wide enough that sums and products of amounts within the limits above are exact.
 EXACT = Context(prec=120)
@@ -51,3 +52,13 @@ def amount_text(amount: Decimal) -> str:
 def round_up(amount: Fraction, decimals: int) -> Decimal:
     scaled = -(-amount.numerator * 10**decimals // amount.denominator)
     return EXACT.scaleb(Decimal(scaled), -decimals)
+
+
+def decimal_of(amount: Fraction) -> Decimal:
+    """Exact if the decimals end; a third of a cent is rounded up at the eighth."""
+    ends = not 10**MAX_DECIMALS % amount.denominator
+    return (
+        EXACT.divide(amount.numerator, amount.denominator)
+        if ends
+        else round_up(amount, QUOTE_DECIMALS)
+    )

@@ -54,6 +54,11 @@ def split_list(text: str, separators: str = ";") -> list[str]:
     return [item for part in text.split(separators[0]) if (item := part.strip())]
 
 
+def column_name(text: str) -> str:
+    """A heading without its case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, text.lower()))
+
+
 def parse_flag(text: str) -> bool:
     word = text.strip().lower()
     if word not in _YES and word not in _NO:

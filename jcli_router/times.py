@@ -21,6 +21,14 @@ _UNIT_SECONDS: dict[str, Decimal | int] = {
     "d": 86400,
 }
 _YEAR_FIRST = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?:[ T]+([0-9]{1,2})(:.*))?")
+_YEAR_LAST = re.compile(r"([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4}|[0-9]{2}),?([ T].*)?")
+_MONTH_NAMED = re.compile(
+    r"(?:([a-z]{3})[a-z]*\.? )?([0-9]{1,2})(?(1),?|[-/. "
+    r"]+([a-z]{3})[a-z]*\.?)[-/ ]([0-9]{4}|[0-9]{2}),?( .*)?",
+    re.IGNORECASE,
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_HALF_DAY = re.compile(r"([0-9]{1,2})(:[0-9:]+)\s*([ap])m\b", re.IGNORECASE)
 _ZONE_SUFFIX = re.compile(r"\s*(?:UTC|GMT|Z)$|\s+(?=[+-][0-9:]+$)", re.IGNORECASE)
 
 
@@ -55,6 +63,46 @@ def parse_stamp(text: str) -> datetime:
     if not 1900 <= stamp.year <= 9998:
         raise Refused(f"{quoted(text)} is outside the years 1900 to 9998")
     return stamp
+
+
+class AmbiguousDate(Refused):
+    pass
+
+
+def date_order_of(text: str) -> str | None:
+    """`dmy` or `mdy`, if a date that is written year last can be read in only one way."""
+    found = _YEAR_LAST.fullmatch(text.strip())
+    if not found or (int(found[1]) > 12) == (int(found[2]) > 12):
+        return None
+    return "dmy" if int(found[1]) > 12 else "mdy"
+
+
+def parse_written_stamp(text: str, order: str | None = None) -> datetime:
+    """A date or time as files have it. 01/02/2027 is read only if `order` says how."""
+    spelled, rest = text.strip(), ""
+    if found := _YEAR_LAST.fullmatch(spelled):
+        order = order or date_order_of(spelled)
+        if order is None and int(found[1]) != int(found[2]):
+            raise AmbiguousDate(
+                f"{quoted(text)} can be read in two ways; give --date-order dmy or mdy"
+            )
+        day, month = (found[2], found[1]) if order == "mdy" else (found[1], found[2])
+        spelled, rest = (
+            f"{found[3]:>04}-{month}-{day}".replace("00", "20", len(found[3]) == 2),
+            found[4],
+        )
+    elif (found := _MONTH_NAMED.fullmatch(spelled)) and (
+        name := (found[1] or found[3]).lower()
+    ) in _MONTHS:
+        year = found[4] if len(found[4]) == 4 else f"20{found[4]}"
+        spelled, rest = f"{year}-{_MONTHS.index(name) + 1}-{found[2]}", found[5]
+    if half := _HALF_DAY.search(spelled := spelled + (rest or "")):
+        hour = int(half[1]) % 12 + 12 * (half[3].lower() == "p")
+        spelled = f"{spelled[: half.start()]}{hour}{half[2]}{spelled[half.end() :]}"
+    try:
+        return parse_stamp(spelled)
+    except Refused:
+        return parse_stamp(text)  # So that the refusal cites the text as it was written.
 
 
 def parse_moment(text: str, now: datetime) -> datetime:

@@ -1,12 +1,13 @@
 """All kinds, registered in the order in which they can be made: the referred-to first."""
 
+from jcli_router.config import accounts, lcr_rules, numbering, plans, rating, suppliers
 from jcli_router.config.connectors import HEALTH, HTTP_CONNECTORS, SMPP_CONNECTORS
 from jcli_router.config.filters import FILTERS
 from jcli_router.config.kinds import KINDS, Kind
 from jcli_router.config.routes import INTERCEPTORS, ROUTES
 from jcli_router.config.users import GROUPS, USERS
 
-for _kind in (
+JASMIN_KINDS: tuple[Kind, ...] = (
     GROUPS,
     USERS,
     SMPP_CONNECTORS,
@@ -14,7 +15,32 @@ for _kind in (
     FILTERS,
     *INTERCEPTORS.values(),
     *ROUTES.values(),
+)
+
+for _kind in (
+    rating.RATING_TABLES,
+    rating.FORFAITS,
+    *JASMIN_KINDS[:5],
+    suppliers.EXCHANGE_RATES,
+    suppliers.SUPPLIERS,
+    suppliers.DECKS,
+    suppliers.PRICES,
+    lcr_rules.DESTINATIONS,
+    lcr_rules.TARIFFS,
+    lcr_rules.STATS_QUEUES,
+    lcr_rules.RATING_PROFILES,
+    lcr_rules.LCR_RULES,
+    plans.ROUTING_GROUPS,
+    plans.DIALPEERS,
+    plans.PLANS,
+    plans.STATIC_ROUTES,
+    numbering.NETWORKS,
+    numbering.PORTABILITY,
+    numbering.NUMBER_RULES,
+    *JASMIN_KINDS[5:],
     HEALTH,
+    accounts.ACCOUNTS,
+    accounts.UNCONFIRMED,
 ):
     _kind.register()
 

@@ -1,11 +1,12 @@
 """The configuration: records by kind and key, with the working objects built from them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 from jcli_router.config.fields import Record
 from jcli_router.config.kinds import KINDS, MOVE_TO_END
-from jcli_router.errors import Refused
+from jcli_router.config.ledger import Ledger
+from jcli_router.config.shelf import Shelf
 
 
 class Item(NamedTuple):
@@ -36,13 +37,11 @@ V = TypeVar("V", bound=View)
 _NOTHING: Mapping[str, Item] = {}
 
 
-def _no_data(digest: str) -> Any:
-    raise Refused(f"data file {digest} is not loaded")
-
-
 class Configuration:
-    def __init__(self, data: Callable[[str], Any] = _no_data) -> None:
-        self._data = data
+    def __init__(self, shelf: Shelf, ledger: Ledger) -> None:
+        self.shelf = shelf
+        self.ledger = ledger
+        """What traffic has done. Copies of a configuration share it."""
         self._items: dict[str, dict[str, Item]] = {}
         self._views: dict[type, Any] = {}
         self.next_rank = 0
@@ -61,9 +60,6 @@ class Configuration:
         item = self._items.get(kind, _NOTHING).get(key)
         return item.built if item else None
 
-    def data(self, digest: str) -> Any:
-        return self._data(digest)
-
     def listed(self, kind: str) -> list[Item]:
         """The items of a kind in the order of its listing."""
         order = KINDS[kind].sort_key
@@ -75,10 +71,12 @@ class Configuration:
             view = self._views[view_type] = view_type(self)
         return view
 
-    def fork(self) -> Self:
+    def fork(self, without: Container[str] = ()) -> Self:
         """An independent copy. It shares the items, which never change."""
-        copy = type(self)(self._data)
-        copy._items = {kind: dict(items) for kind, items in self._items.items()}
+        copy = type(self)(self.shelf, self.ledger)
+        copy._items = {
+            kind: dict(items) for kind, items in self._items.items() if kind not in without
+        }
         copy.next_rank = self.next_rank
         return copy
 
@@ -98,7 +96,9 @@ class Configuration:
                 self.next_rank = max(self.next_rank, rank + 1)
                 new = items[key] = Item(record, built, rank)
             if (kind, key) not in undo:
-                undo[kind, key] = Change(kind, key, *((old.record, old.rank) if old else (None,)))  # type: ignore[arg-type]
+                undo[kind, key] = (
+                    Change(kind, key, old.record, old.rank) if old else Change(kind, key, None)
+                )
             for view in self._views.values():
                 view.changed(kind, key, old, new)
         return list(undo.values())

@@ -163,6 +163,7 @@ class Health(Kind):
     fields = (
         Field("cid", "connector id", required=True),
         fields.flag("down", "marked down"),
+        fields.flag("unbound", "the polled gateway has no bind on it"),
         fields.whole("starts", "times started", default="0"),
         fields.whole("stops", "times stopped", default="0"),
     )
@@ -191,7 +192,8 @@ class DownConnectors(set[str]):
     def why(self, cid: str) -> str | None:
         if (self._config.record("smppc", cid) or {}).get("service") == "stopped":
             return "stopped"
-        return "marked down" if "down" in (self._config.record("health", cid) or {}) else None
+        health = self._config.record("health", cid) or {}
+        return "marked down" if "down" in health else "not bound" if "unbound" in health else None
 
     def changed(self, kind: str, key: str, old: Item | None, new: Item | None) -> None:
         if kind in ("health", "smppc"):

@@ -10,7 +10,7 @@ from jcli_router.config.draft import Draft
 from jcli_router.config.fields import Record
 from jcli_router.config.kinds import KINDS
 
-HOLDERS = ("filter", "mointerceptor", "mtinterceptor", "moroute", "mtroute")
+HOLDERS = ("filter", "numberrule", "mointerceptor", "mtinterceptor", "moroute", "mtroute")
 FILTER_KEYS = ("filters", "filter")
 
 

@@ -1,9 +1,12 @@
 """What this process has decided since it started. Dry runs are not counted."""
 
+from bisect import bisect_left
 from collections import Counter
 from datetime import datetime
 
 from jcli_router.config.verdicts import Verdict
+
+LATENCY_BOUNDS = (0.00002, 0.00005, 0.0001, 0.00025, 0.001, 0.01, 0.1, 1.0)
 
 
 class Counters:
@@ -15,12 +18,18 @@ class Counters:
         """By direction and cause."""
         self.requests_by_user: Counter[str] = Counter()
         self.received_by_connector: Counter[str] = Counter()
+        self.latencies = [0] * (len(LATENCY_BOUNDS) + 1)
+        self.latency_sum = 0.0
         self.intercepted: Counter[str] = Counter()
         self.last_at: dict[tuple[str, str], datetime] = {}
+        self.profile: str | None = None
+        """The profile that was last saved or loaded."""
         self.sessions: dict[str, str] = {}
         """The SMPP session state that a gateway last reported for each connector."""
 
-    def count(self, verdict: Verdict, now: datetime, known_origin: bool) -> None:
+    def count(self, verdict: Verdict, now: datetime, known_origin: bool, seconds: float) -> None:
+        self.latencies[bisect_left(LATENCY_BOUNDS, seconds)] += 1
+        self.latency_sum += seconds
         message, decision = verdict.message, verdict.decision
         direction = message.direction
         self.last_at["request", direction] = now

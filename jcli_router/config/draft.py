@@ -14,6 +14,7 @@ class Draft:
 
     def __init__(self, config: Configuration) -> None:
         self.config = config
+        self.shelf = config.shelf
         self.changes: list[tuple[Change, Any]] = []
         self.events: list[Record] = []
         """Facts for the ledger, journalled with the changes."""
@@ -35,9 +36,6 @@ class Draft:
 
     def records(self, kind: str) -> Iterator[Record]:
         return filter(None, (self.record(kind, key) for key in self.keys(kind)))
-
-    def data(self, digest: str) -> Any:
-        return self.config.data(digest)
 
     def put(self, kind: Kind, record: Record, rank: int | None = None) -> None:
         self.include(Change(kind.name, record[kind.key], record, rank), kind.build(record, self))
@@ -64,14 +62,14 @@ class Draft:
             kind = KINDS[name]
             changed = [record for record, _ in pending.values() if record is not None]
             if kind.refers_to:
-                self._verify_references(kind, changed)
+                self.verify_references(kind, changed)
             kind.verify(self, changed)
             if len(changed) < len(pending):
                 for other in KINDS.values():
                     if name in other.refers_to.values():
-                        self._verify_references(other, self.records(other.name))
+                        self.verify_references(other, self.records(other.name))
 
-    def _verify_references(self, kind: Kind, records: Iterable[Record]) -> None:
+    def verify_references(self, kind: Kind, records: Iterable[Record]) -> None:
         for record in records:
             for target, key in kind.references(record):
                 if self.record(target, key) is None:

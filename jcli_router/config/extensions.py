@@ -81,4 +81,4 @@ def declare(cls: Any) -> None:
     taken = kind.variants.get(variant.name)
     if taken and taken.module != variant.module:
         raise Refused(f"the type name {variant.name} is taken by {taken.module}")
-    kind.variants[variant.name] = variant  # type: ignore[index]
+    kind.variants[variant.name] = variant

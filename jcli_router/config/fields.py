@@ -4,29 +4,33 @@ A record is a dict from key to canonical text (or to copies of other records). R
 modified once stored, so they can be shared freely.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
+from jcli_router.config.shelf import Shelf
 from jcli_router.errors import Refused, located
 from jcli_router.money import amount_text, parse_amount
 from jcli_router.text import parse_choice, parse_flag, parse_whole, quoted, split_list
 from jcli_router.times import parse_stamp, parse_zone, stamp_text
 
 Record = dict[str, Any]
+T = TypeVar("T")
 
 
 class Lookup(Protocol):
     """Read access to a configuration, or to one that is being changed."""
+
+    shelf: Shelf
 
     def record(self, kind: str, key: str) -> Record | None: ...
 
     def built(self, kind: str, key: str) -> Any: ...
 
     def keys(self, kind: str) -> Iterable[str]: ...
-
-    def data(self, digest: str) -> Any: ...
 
 
 Parser = Callable[[str, Lookup], Any]
@@ -151,3 +155,35 @@ def name(key: str, help: str, **options: Any) -> Field:
 
 def keys_of(kind: str) -> Callable[[Lookup], Iterable[str]]:
     return lambda lookup: lookup.keys(kind)
+
+
+def reference(key: str, help: str, kind: str, **options: Any) -> Field:
+    return name(key, help, choices=keys_of(kind), **options)
+
+
+def data(*words: str, **options: Any) -> Field:
+    """A large data file of one type, held by its digest. `import` sets it."""
+
+    def parse(text: str, lookup: Lookup) -> str:
+        volume = lookup.shelf.add(text) if "\n" in text else lookup.shelf.get(text)
+        if volume.file.word not in words:
+            raise Refused(f"data holds a {volume.file.word} where a {words[0]} is needed")
+        return volume.digest
+
+    return Field("data", f"the {words[0]}", parse, hidden=True, **options)
+
+
+def optional(read: Callable[[str], T], record: Record, key: str) -> T | None:
+    return read(record[key]) if key in record else None
+
+
+def second_of(record: Record, key: str, otherwise: float) -> float:
+    """The moment that a `stamp` key holds, in seconds since 1970."""
+    return datetime.fromisoformat(record[key]).timestamp() if key in record else otherwise
+
+
+def validity(record: Record, start: str, end: str) -> tuple[float, float]:
+    starts, ends = second_of(record, start, -math.inf), second_of(record, end, math.inf)
+    if ends < starts:
+        raise Refused(f"{end} is before {start}")
+    return starts, ends

@@ -12,6 +12,7 @@ from jcli_router.errors import Refused, located
 from jcli_router.text import quoted
 
 if TYPE_CHECKING:
+    from jcli_router.config.configuration import Configuration
     from jcli_router.config.draft import Draft
 
 Builder = Callable[[Record, Lookup], Any]
@@ -138,6 +139,10 @@ class Kind:
         with located(f"{self.noun} {record.get(self.key)}"):
             return self.build(record, lookup)
 
+    def succeeding(self, old: Record | None, new: Record, config: "Configuration") -> Record:
+        """A declared record as it is to be stored, given the one that is there now."""
+        return new
+
     def sort_key(self, record: Record, rank: int) -> Any:
         return rank
 
@@ -165,6 +170,31 @@ class Kind:
 
     def verify(self, draft: "Draft", changed: Sequence[Record]) -> None:
         """Refuse a draft whose new records clash with others of this kind."""
+
+
+class Compound(Kind):
+    """A kind whose key is made of other keys, joined by `/`."""
+
+    key = "id"
+    parts: Sequence[str]
+    ID = Field("id", "made of the other keys", hidden=True)
+
+    def canonical(self, record: Record) -> Record:
+        record = super().canonical(record | {"id": None})
+        parts = (
+            record.get(part, "").replace("%", "%25").replace("/", "%2F") for part in self.parts
+        )
+        return {"id": "/".join(parts).rstrip("/"), **record}
+
+    def plain(self, record: Record, lookup: Lookup) -> Record:
+        return {key: value for key, value in super().plain(record, lookup).items() if key != "id"}
+
+    def update(self, draft: "Draft", old: Record, new: Record) -> None:
+        if new["id"] != old["id"]:
+            if draft.record(self.name, new["id"]):
+                raise Refused(f"{self.noun} {new['id']} exists; remove it first")
+            draft.delete(self, old["id"])
+        super().update(draft, old, new)
 
 
 def type_field(kind: Kind, unknown: str) -> Field:

@@ -1,15 +1,22 @@
 """A request for a decision, checked and turned into a PDU. All doors share this one reading."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from typing import Any
 
+from jcli_router.config.fields import text_of
 from jcli_router.errors import Refused, located
+from jcli_router.lcr.numbers import check_network
+from jcli_router.lcr.prices import MAX_SECONDS
+from jcli_router.lcr.queries import Query
+from jcli_router.lcr.rules import DEFAULT_SET
+from jcli_router.money import parse_amount
 from jcli_router.routing import sms
 from jcli_router.routing.patterns import MAX_SUBJECT_LENGTH
 from jcli_router.routing.routables import Pdu, PlainPdu
 from jcli_router.text import parse_whole, quoted
-from jcli_router.times import parse_moment
+from jcli_router.times import parse_moment, parse_seconds
 
 MAX_ADDRESS_LENGTH = 256
 MAX_TAGS = 100
@@ -95,7 +102,7 @@ class Message:
             self.tags = read_tags(request["tags"])
         if at := _text(request, "at"):
             with located("at"):
-                self.at = parse_moment(at, self.at)
+                self.at = parse_moment(at, self.at).replace(microsecond=0)
         if network := _text(request, "network"):
             self.network = check_network(network)
         params = self.pdu.params
@@ -122,11 +129,50 @@ class Message:
 _RARE_KEYS = KEYS - {"direction", "to", "from", "user", "text", "pdu"}
 
 
-def check_network(text: str) -> str:
-    code = text.replace("-", "").replace(" ", "")
-    if not (code.isascii() and code.isdigit() and len(code) in (5, 6)):
-        raise Refused(f"network {quoted(text)} is not an MCC and MNC such as 23415")
-    return code
+_RULE_KEYS = ("direction", "tenant", "category", "account", "subject")
+_MESSAGE_KEYS = ("to", "from", "tags", "at", "network")
+LCR_KEYS = frozenset(
+    (
+        *_MESSAGE_KEYS,
+        *_RULE_KEYS,
+        "rules",
+        "plan",
+        "duration",
+        "min_cost",
+        "max_cost",
+        "offset",
+        "limit",
+    )
+)
+
+
+class LcrRequest:
+    """A request for suppliers alone. Any key of a CGRateS call makes the rules decide."""
+
+    def __init__(self, request: Any, now: datetime) -> None:
+        check_keys(request, LCR_KEYS, "an LCR query")
+        self.message = Message({key: request[key] for key in _MESSAGE_KEYS if key in request}, now)
+        self._keys: dict[str, Any] = {k: v for k in _RULE_KEYS if (v := _text(request, k))}
+        self.plan = _text(request, "plan")
+        self.rules = _text(request, "rules") or (DEFAULT_SET if self._keys else None)
+        if self.plan is not None and self.rules is not None:
+            raise Refused("name a plan, or the keys of a rule, not both")
+
+        def read(key: str, parse: Callable[[str], Any]) -> Any:
+            with located(key):
+                return None if request.get(key) is None else parse(text_of(request[key]))
+
+        self._keys |= {key: read(key, parse_amount) for key in ("min_cost", "max_cost")}
+        self._keys["seconds"] = read(
+            "duration",
+            lambda text: parse_whole(str(math.ceil(parse_seconds(text))), 0, MAX_SECONDS),
+        )
+        offset, limit = read("offset", parse_whole) or 0, read("limit", parse_whole)
+        self.page = slice(offset, None if limit is None else offset + limit)
+
+    def complete(self, query: Query) -> Query:
+        vars(query).update(self._keys)
+        return query
 
 
 def _decode_pdu(request: Mapping[str, Any], message: Message) -> Pdu:

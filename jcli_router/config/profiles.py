@@ -35,7 +35,8 @@ def differences(
 def digests(changes: Iterable[Change]) -> set[str]:
     """The large data files that the records need."""
     keys = {name: kind.data_key for name, kind in KINDS.items() if kind.data_key}
-    return {c.record[keys[c.kind]] for c in changes if c.record and c.kind in keys}
+    held = (c.record.get(keys[c.kind]) for c in changes if c.record and c.kind in keys)
+    return set(filter(None, held))
 
 
 def made_of(profile: Iterable[Change], like: Configuration) -> Configuration:

@@ -9,9 +9,10 @@ import random
 import re
 from collections.abc import Awaitable, Callable, Hashable
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import Any, TypeVar
 
+from jcli_router.lcr.portability import LookupFailed, Ported, PortSource
 from jcli_router.routing import Routable, Undecidable
 from jcli_router.text import shorten
 
@@ -36,7 +37,10 @@ class Pending(Undecidable):
 class Environment:
     """What the core is handed instead of doing I/O."""
 
+    zone: tzinfo
     now: Callable[[], datetime]
+    seconds: Callable[[], float]
+    """The same, since 1970."""
     ask: Callable[[Question], Awaitable[Any]]
     """Answers a question, or raises Undecidable."""
     pause: Callable[[], Awaitable[None]]
@@ -84,6 +88,14 @@ class Referee:
         if not self._environment.allow_python:
             raise Undecidable("it is a Python script, and scripts run only under --allow-python")
         return self.answer(Question(topic, code, routable), (topic, code, self.stage))
+
+    def look_up(self, source: PortSource, number: str) -> Ported | None:
+        answer: Ported | LookupFailed | None = self.answer(
+            Question("lookup", source, number), (source.name, number)
+        )
+        if isinstance(answer, LookupFailed):
+            raise LookupFailed(str(answer))
+        return answer
 
     def match_script(self, code: str, routable: Routable) -> bool:
         return bool(self.run_script("filter", code, routable))

@@ -3,6 +3,7 @@
 import random
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from jcli_router import routing
@@ -14,6 +15,8 @@ from jcli_router.config.draft import Draft
 from jcli_router.config.fields import Field, Lookup, Record
 from jcli_router.config.filters import SCRIPT_FILE, built_filters, check_script, filters_field
 from jcli_router.config.kinds import KINDS, Kind, Variant, type_field
+from jcli_router.config.numbering import NumberRules
+from jcli_router.config.suppliers import metrics
 from jcli_router.errors import Refused, located
 from jcli_router.money import amount_text, parse_amount
 from jcli_router.routing import Connector, Routable, Route, Undecidable
@@ -69,7 +72,8 @@ def connectors_field(direction: str, several: bool) -> Field:
     def at_least_two(copies: list[Record], one_line: bool) -> None:
         if several and len(copies) < 2:
             raise Refused(
-                'connectors option value must contain a minimum of 2 connector IDs separated with ";".'
+                "connectors option value must contain a minimum "
+                'of 2 connector IDs separated with ";".'
             )
 
     def labels(lookup: Lookup) -> Iterable[str]:
@@ -204,6 +208,15 @@ def route_arguments(record: Record, lookup: Lookup) -> dict[str, Any]:
     return arguments
 
 
+def _supplier_route(record: Record, lookup: Lookup) -> Any:
+    arguments = route_arguments(record, lookup) | {"margin_guard": "margin_guard" in record}
+    arguments |= {
+        key: record[key] for key in ("rules", "plan", "tenant", "category") if key in record
+    }
+    arguments |= {key: record[key].split(";") for key in ("suppliers", "metrics") if key in record}
+    return getattr(routing, record["type"])(**arguments)
+
+
 class Routes(Rules):
     def __init__(self, direction: str, table: type[RuleTable[Any]]) -> None:
         super().__init__(direction, "Route", table)
@@ -215,6 +228,34 @@ class Routes(Rules):
             f"RandomRoundrobin{way}Route", self.filters, self.several, *rate, _WEIGHTS, FALLTHROUGH
         )
         self._declare(f"Failover{way}Route", self.filters, self.several, *rate, FALLTHROUGH)
+        if direction == "mt":
+            self._declare_supplier_routes()
+
+    def _declare_supplier_routes(self) -> None:
+        self.refers_to = {"plan": "plan", "suppliers": "supplier"}
+        common = (
+            replace(self.filters, required=False),
+            replace(RATE, required=False, default="0"),
+            fields.words(
+                "suppliers", "only these; all if not set", choices=fields.keys_of("supplier")
+            ),
+            fields.flag("margin_guard", "drop suppliers that cost more than the rate"),
+            FALLTHROUGH,
+        )
+        by_cost = (
+            fields.name("rules", "an LCR rule set; the user is the account"),
+            fields.name("tenant", "for the rules, if they have several"),
+            fields.name("category", "for the rules", default="call"),
+            fields.reference("plan", "or a routing plan", "plan"),
+        )
+        by_quality = (metrics("compared in this order, then price", default="ASR;PDD"),)
+        for name, own in (("LeastCostMTRoute", by_cost), ("BestQualityMTRoute", by_quality)):
+            self.declare(Variant(name, (*common, *own), _supplier_route))
+
+    def references(self, record: Record) -> Iterable[tuple[str, str]]:
+        # A plug-in's route may have keys of the same names.
+        is_ours = record["type"] in ("LeastCostMTRoute", "BestQualityMTRoute")
+        return super().references(record) if is_ours else ()
 
     def _declare(self, name: str, *keys: Field) -> None:
         def build(record: Record, lookup: Lookup) -> Any:
@@ -288,7 +329,7 @@ class Tables(dict[str, Any]):
     def __init__(self, config: Configuration) -> None:
         super().__init__()
         for name, kind in KINDS.items():
-            if isinstance(kind, Rules):
+            if isinstance(kind, Rules | NumberRules):
                 self[name] = kind.table()
                 for key, item in config.items(name).items():
                     with located(f"{kind.noun} {key}"):

@@ -12,6 +12,7 @@ from jcli_router.config.configuration import Configuration, Item
 from jcli_router.config.draft import Draft
 from jcli_router.config.fields import Field, Lookup, Record
 from jcli_router.config.kinds import Kind
+from jcli_router.config.rating import RATING_KEYS, RatedKind
 from jcli_router.errors import Refused
 from jcli_router.money import amount_text, parse_amount
 from jcli_router.routing import Group, User
@@ -226,7 +227,7 @@ class Usernames(dict[str, str]):
                 self[new.record["username"]] = key
 
 
-class Users(Kind):
+class Users(RatedKind):
     name, noun, plural, key = "user", "user", "users", "uid"
     fields = (
         Field("uid", "user id: up to 16 letters, digits, - or _", required=True),
@@ -244,8 +245,9 @@ class Users(Kind):
         ENABLED,
         NUMERIC_ID,
         *map(_credential_field, CREDENTIAL_KEYS.values()),
+        *RATING_KEYS,
     )
-    refers_to = {"gid": "group"}
+    refers_to = {"gid": "group", "rating": "ratingtable"}
     moves_when_replaced = True
 
     def build(self, record: Record, lookup: Lookup) -> Account:

@@ -4,6 +4,8 @@ from typing import Any
 
 from jcli_router.config.fields import Record
 from jcli_router.config.messages import Message
+from jcli_router.lcr.numbers import plain_number
+from jcli_router.lcr.pipeline import Ranking
 from jcli_router.money import amount_text
 from jcli_router.routing import Decision, Routable, Step, sms
 from jcli_router.text import shorten
@@ -22,6 +24,12 @@ class Verdict:
         self.message = message
         self.routable = routable
 
+    @property
+    def ranking(self) -> Ranking | None:
+        """How the winning route ranked suppliers, if it did."""
+        ranking: Ranking | None = self.decision.choice.detail
+        return ranking
+
     def reject(self, cause: str, reason: str) -> None:
         self.cause, self.refusal = cause, reason
 
@@ -31,7 +39,7 @@ class Verdict:
     def plain(self) -> Record:
         decision, route = self.decision, self.decision.route
         cids = [connector.cid for connector in decision.choice.connectors]
-        data = {
+        data: Record = {
             "matched": route is not None,
             "order": decision.order,
             "type": route and type(route).__name__,
@@ -42,12 +50,25 @@ class Verdict:
             "segments": sms.count_segments(self.routable.pdu.params),
             "tags": list(self.routable.tags),
         }
+        if (ranking := decision.choice.detail) is not None:
+            data |= self._plain_ranking(ranking)
         if self.extras:
             data |= self.extras
         if self.steps is not None:
             data["at"] = self.message.at.isoformat(timespec="seconds")
             data["trace"] = [self._plain_step(step) for step in self.steps]
         return data
+
+    def _plain_ranking(self, ranking: Ranking) -> Record:
+        data: Record = {"suppliers": [offer.supplier.name for offer in ranking.candidates]}
+        if ranking.candidates:
+            best = ranking.candidates[0]
+            data |= {"supplier": best.supplier.name, "unit_cost": amount_text(best.cost)}
+            if best.dialpeer:
+                data["dialpeer"] = best.dialpeer.id
+            if ranking.query.dialled != plain_number(self.routable.destination()):
+                data["dialled"] = ranking.query.dialled
+        return data | ({"lcr": ranking.plain()} if ranking.query.explain else {})
 
     def _plain_step(self, step: Step) -> Record:
         data: Record = {
@@ -64,4 +85,6 @@ class Verdict:
             data["reason"] = "the route's own test failed"
         elif not step.choice.connectors:
             data["reason"] = f"no usable connector: {step.choice.reason}"
+            if step.choice.detail:
+                data["lcr"] = step.choice.detail.plain()
         return data

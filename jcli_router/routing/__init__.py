@@ -60,10 +60,12 @@ from jcli_router.routing.routables import (
     SimpleRoutablePDU,
 )
 from jcli_router.routing.routes import (
+    BestQualityMTRoute,
     DefaultRoute,
     FailoverMORoute,
     FailoverMTRoute,
     FailoverRoute,
+    LeastCostMTRoute,
     MORoute,
     MTRoute,
     RandomRoundrobinMORoute,
@@ -72,6 +74,7 @@ from jcli_router.routing.routes import (
     Route,
     StaticMORoute,
     StaticMTRoute,
+    SupplierRoute,
 )
 from jcli_router.routing.tables import (
     InterceptionTable,
@@ -84,6 +87,7 @@ from jcli_router.routing.tables import (
 
 __all__ = [
     "AnyOfFilter",
+    "BestQualityMTRoute",
     "Choice",
     "Connector",
     "ConnectorFilter",
@@ -114,6 +118,7 @@ __all__ = [
     "InvalidRouteParameterError",
     "InvalidRoutingTableParameterError",
     "InvalidTagError",
+    "LeastCostMTRoute",
     "MOInterceptionTable",
     "MOInterceptor",
     "MOInterceptorScript",
@@ -147,6 +152,7 @@ __all__ = [
     "StaticMTInterceptor",
     "StaticMTRoute",
     "Step",
+    "SupplierRoute",
     "TagFilter",
     "TagNotFoundError",
     "TimeIntervalFilter",

@@ -45,7 +45,7 @@ class HttpConnector(Connector):
             raise jasminApiInvalidParamError(
                 "HttpConnector method syntax is invalid, must be GET or POST"
             )
-        if not _is_web_address(baseurl):
+        if not is_web_address(baseurl):
             raise jasminApiInvalidParamError("HttpConnector url syntax is invalid")
         super().__init__(cid)
         self.baseurl = baseurl
@@ -55,7 +55,7 @@ class HttpConnector(Connector):
         return f"HttpConnector:\ncid = {self.cid}\nbaseurl = {self.baseurl}\nmethod = {self.method}"
 
 
-def _is_web_address(url: str) -> bool:
+def is_web_address(url: str) -> bool:
     try:
         parts = urlsplit(url)
         has_host = bool(parts.hostname) and parts.port != 0

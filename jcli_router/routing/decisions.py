@@ -86,7 +86,7 @@ def decide(table: RoutingTable, routable: Routable, choose: Chooser = _ALL_UP) -
 def scan(
     routes: Iterable[tuple[int, Route]], routable: Routable, choose: Chooser, steps: list[Step]
 ) -> bool:
-    """Append a step for each route in turn; stop, and return true, at one that takes the message."""
+    """Append a step for each route; stop, and return true, at one that takes the message."""
     for order, route in routes:
         try:
             if route.matches_its_own_way:

@@ -129,7 +129,7 @@ class RuleIndex:
                 if below is not None:
                     start = bisect_left(bucket, 1 - below, key=_descending)
                     bucket = map(bucket.__getitem__, range(start, len(bucket)))  # type: ignore[assignment]
-                for filing in bucket:  # type: ignore[union-attr]
+                for filing in bucket:
                     order, rest, check, _, _ = filing
                     if order <= best:
                         break

@@ -228,3 +228,43 @@ class FailoverMTRoute(FailoverRoute, MTRoute):
 
 class FailoverMORoute(FailoverRoute, MORoute):
     pass
+
+
+class SupplierRoute(MTRoute):
+    """Its connectors are those of the suppliers that least-cost routing ranks for each message."""
+
+    def __init__(
+        self,
+        filters: Filters = (),
+        rate: Amount = 0.0,
+        *,
+        rules: str | None = None,
+        plan: str | None = None,
+        suppliers: Sequence[str] | None = None,
+        margin_guard: bool = False,
+        tenant: str | None = None,
+        category: str = "call",
+        metrics: Sequence[str] = ("ASR", "PDD"),
+        fallthrough: bool = False,
+    ) -> None:
+        if rules and plan:
+            raise InvalidRouteParameterError("name a rule set or a plan, not both")
+        self._take_filters(filters, InvalidRouteParameterError, InvalidRouteFilterError)
+        self.rate = rate
+        self.rules, self.plan, self.metrics = rules, plan, metrics
+        self.suppliers = None if suppliers is None else frozenset(suppliers)
+        self.margin_guard, self.tenant, self.category = margin_guard, tenant, category
+        self.fallthrough = fallthrough
+
+    def targets(self) -> list[str]:
+        source = f"plan:{self.plan}" if self.plan else f"rules:{self.rules}" if self.rules else ""
+        named = source or "+".join(sorted(self.suppliers or ())) or "all"
+        return [f"lcr({named.replace(' ', '_')})"]
+
+
+class LeastCostMTRoute(SupplierRoute):
+    pass
+
+
+class BestQualityMTRoute(SupplierRoute):
+    pass

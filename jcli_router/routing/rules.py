@@ -25,7 +25,8 @@ class Rule:
         for condition in filters:
             if self.direction in ("mt", "mo") and self.direction not in condition.usedFor:
                 raise bad_direction(
-                    f"{type(condition).__name__} cannot be used for {self.direction.upper()} messages"
+                    f"{type(condition).__name__} cannot be used "
+                    f"for {self.direction.upper()} messages"
                 )
         self.filters = list(filters)
 

@@ -64,7 +64,7 @@ def coding_of(data_coding: Any) -> int | None:
             return _CODING_NAMES.get(getattr(data, "name", str(data)), BINARY)
         data_coding = data
     if data_coding < 0x10:
-        return data_coding
+        return int(data_coding)
     # Above SMPP's own list the value is a GSM data coding scheme (TS 23.038, section 4).
     if data_coding < 0x80:
         return (GSM, BINARY, UCS_2, GSM)[data_coding >> 2 & 3]
@@ -98,7 +98,7 @@ def text_of(params: Params) -> str:
 
 def decode(data: bytes, coding: int | None) -> str:
     if coding == GSM and data.isascii():
-        text = codecs.charmap_decode(data, "strict", _GSM_BASIC)[0]  # type: ignore[arg-type]
+        text = codecs.charmap_decode(data, "strict", _GSM_BASIC)[0]
         return _GSM_ESCAPE.sub(_unescape, text) if 0x1B in data else text
     if coding in _CODECS:
         return data.decode(_CODECS[coding], "replace")

@@ -1,0 +1,1 @@
+"""Least-cost routing: one pipeline, which price lists, CGRateS rules and Yeti plans configure."""

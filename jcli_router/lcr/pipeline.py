@@ -1,0 +1,256 @@
+"""The one pipeline: gather offers, drop the ineligible with a reason, order the rest."""
+
+import random
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from operator import attrgetter
+from typing import Any
+
+from jcli_router.lcr.decks import key_text
+from jcli_router.lcr.market import Market, Supplier
+from jcli_router.lcr.quality import Figures, Queue, figure_text, mean_figures
+from jcli_router.lcr.queries import Query
+from jcli_router.money import amount_text
+from jcli_router.routing import Connector
+
+
+class Offer:
+    """`cost` and `price` are in the supplier's currency until the pipeline converts them."""
+
+    dialpeer: Any = None
+    priority = weight = 100
+    original: tuple[Decimal, str] | None = None
+    own_queues: tuple[Queue, ...] | None = None
+    own_connectors: list[Connector] | None = None
+
+    def __init__(
+        self, supplier: Supplier, key: str, cost: Decimal, note: str | None = None
+    ) -> None:
+        self.supplier = supplier
+        self.key = key
+        self.cost = cost
+        self.price = cost
+        """What it is sorted by."""
+        self.currency = supplier.currency
+        self.note = note
+
+    @property
+    def connectors(self) -> list[Connector]:
+        return self.own_connectors or self.supplier.connectors
+
+
+BY_PRICE = attrgetter("price")
+
+
+class Ranking:
+    """One query's way through the pipeline, and its result."""
+
+    rule: dict[str, Any] | None = None
+    failure: str | None = None
+    """Why no offers were even gathered."""
+    share_key: str | None = None
+    """The load-distribution rule that a real decision counts towards."""
+    portability: str | None = None
+
+    def __init__(self, query: Query, market: Market, rng: random.Random, now: float) -> None:
+        self.query, self.market, self.rng, self.now = query, market, rng, now
+        self.candidates: list[Offer] = []
+        self.rejected: list[tuple[str, str, Offer | None]] = []
+
+    def reject(self, supplier: str, reason: str) -> None:
+        self.rejected.append((supplier, reason, None))
+
+    def sift(
+        self, offers: Iterable[Offer], objection: Callable[[Offer], str | None]
+    ) -> list[Offer]:
+        kept = []
+        for offer in offers:
+            if reason := objection(offer):
+                self.rejected.append((offer.supplier.name, reason, offer))
+            else:
+                kept.append(offer)
+        return kept
+
+    def figures(self, offer: Offer) -> list[Figures]:
+        """One set for each of the offer's queues."""
+        subject = (
+            f"dialpeer:{offer.dialpeer.id}" if offer.dialpeer else f"supplier:{offer.supplier.name}"
+        )
+        queues = offer.supplier.queues if offer.own_queues is None else offer.own_queues
+        return [self.market.experience.quality.figures(subject, q, self.now) for q in queues]
+
+    def usable(self, offer: Offer) -> list[Connector]:
+        return [
+            connector for connector in offer.connectors if connector.cid not in self.market.down
+        ]
+
+    @property
+    def reason(self) -> str | None:
+        if self.candidates or self.failure:
+            return self.failure
+        causes = [f"{name}: {reason}" for name, reason, _ in self.rejected[:3]]
+        more = f"; {len(self.rejected) - 3} more" if len(self.rejected) > 3 else ""
+        return (
+            f"no supplier is left ({'; '.join(causes)}{more})"
+            if causes
+            else "no supplier has an offer"
+        )
+
+    def plain(self) -> dict[str, Any]:
+        query = self.query
+        return {
+            "number": query.number,
+            "dialled": query.dialled,
+            "network": query.network,
+            "network_source": query.network and query.network_source,
+            "portability": self.portability,
+            "rule": self.rule,
+            "reason": self.reason,
+            "candidates": [self._plain_candidate(offer) for offer in self.candidates],
+            "rejected": [
+                {"supplier": name, "reason": reason, **(self._plain_offer(offer) if offer else {})}
+                for name, reason, offer in self.rejected
+            ],
+        }
+
+    def _plain_offer(self, offer: Offer) -> dict[str, Any]:
+        by_prefix = offer.dialpeer or offer.key[:1] not in ("n", "c")
+        data = {
+            "cost": amount_text(offer.cost),
+            "currency": offer.currency or self.market.exchange.home,
+            "prefix": offer.key if by_prefix else None,
+        }
+        if not by_prefix:
+            data["network" if offer.key[0] == "n" else "country"] = offer.key[1:]
+        return data | ({"dialpeer": offer.dialpeer.id} if offer.dialpeer else {})
+
+    def _plain_candidate(self, offer: Offer) -> dict[str, Any]:
+        figures = mean_figures(self.figures(offer))
+        data = {
+            "supplier": offer.supplier.name,
+            **self._plain_offer(offer),
+            "connectors": [connector.cid for connector in self.usable(offer)],
+            "quality": {metric: figure_text(value) for metric, value in figures.items()},
+            "note": offer.note,
+        }
+        if offer.original:
+            data["original"] = {
+                "cost": amount_text(offer.original[0]),
+                "currency": offer.original[1],
+            }
+        if offer.dialpeer:
+            data |= {"rate": amount_text(offer.price), "priority": offer.priority}
+            data |= offer.dialpeer.delivery
+        return data
+
+
+def by_price(offers: list[Offer], ranking: Ranking) -> list[Offer]:
+    return sorted(offers, key=BY_PRICE)
+
+
+def listed_offers(ranking: Ranking, suppliers: Iterable[Supplier] | None = None) -> list[Offer]:
+    """Each supplier's own price for the number: its longest prefix, whatever the others have."""
+    query, market, offers = ranking.query, ranking.market, []
+    seconds = query.seconds
+    for supplier in market.suppliers.values() if suppliers is None else suppliers:
+        if (supplier.unfit or supplier.max_balance is not None) and (
+            why := market.objection(supplier)
+        ):
+            ranking.reject(supplier.name, why)
+        elif supplier.prices is None:
+            ranking.reject(supplier.name, f"no price: {supplier.no_prices}")
+        elif (found := supplier.prices.find(query)) is None:
+            on = f" on network {query.network}" if query.network else ""
+            ranking.reject(supplier.name, f"no price for {query.number}{on}")
+        else:
+            key, price, note = found
+            if (cost := price.usual if seconds is None else price.cost(seconds)) is None:
+                ranking.reject(supplier.name, f"no price for calls: {key_text(key)} is per message")
+            else:
+                offers.append(Offer(supplier, key, cost, note))
+    return offers
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What a rule, a plan or a route makes of the pipeline."""
+
+    gather: Callable[[Ranking], list[Offer]] = listed_offers
+    order: Callable[[list[Offer], Ranking], list[Offer]] = by_price
+    screens: tuple[Callable[[Ranking, Offer], str | None], ...] = field(default=())
+    compares_prices: bool = True
+    heeds_cost_limits: bool = True
+    most: int | None = None
+
+
+LOWEST_COST = Policy()
+
+
+def run(policy: Policy, ranking: Ranking) -> Ranking:
+    query, market = ranking.query, ranking.market
+    offers = policy.gather(ranking)
+    if (named := query.suppliers) is not None:
+        offers = [offer for offer in offers if offer.supplier.name in named]
+        ranking.rejected = [rejection for rejection in ranking.rejected if rejection[0] in named]
+    for screen in policy.screens:
+        offers = ranking.sift(offers, lambda offer: screen(ranking, offer))  # noqa: B023
+    if market.down or query.needs_connector:
+        offers = _reachable(offers, ranking)
+    if not market.has_one_currency or (offers and offers[0].dialpeer):
+        offers = _in_one_currency(offers, ranking, policy.compares_prices)
+    if query.ceiling is not None or query.min_cost is not None or query.max_cost is not None:
+        offers = ranking.sift(offers, lambda offer: _cost_objection(offer, query, policy))
+    ordered = policy.order(offers, ranking)
+    if policy.most is not None:
+        reason = f"only the first {policy.most} are kept"
+        ranking.sift(ordered[policy.most :], lambda offer: reason)
+        ordered = ordered[: policy.most]
+    ranking.candidates = ordered
+    return ranking
+
+
+def _reachable(offers: list[Offer], ranking: Ranking) -> list[Offer]:
+    def objection(offer: Offer) -> str | None:
+        if not (connectors := offer.own_connectors or offer.supplier.connectors):
+            return "it has no connector" if ranking.query.needs_connector else None
+        if ranking.market.down and not ranking.usable(offer):
+            return f"its connectors are down: {', '.join(c.cid for c in connectors)}"
+        return None
+
+    if not ranking.market.down and all(offer.supplier.connectors for offer in offers):
+        return offers
+    return ranking.sift(offers, objection)
+
+
+def _in_one_currency(offers: list[Offer], ranking: Ranking, compares: bool) -> list[Offer]:
+    exchange, query = ranking.market.exchange, ranking.query
+    mixed = len({offer.currency or exchange.home for offer in offers}) > 1
+    must = (mixed and compares) or (query.ceiling, query.min_cost, query.max_cost) != (None,) * 3
+
+    def convert(offer: Offer) -> str | None:
+        if offer.currency is None or offer.currency == exchange.home:
+            return None
+        cost, price = (
+            exchange.convert(amount, offer.currency) for amount in (offer.cost, offer.price)
+        )
+        if cost is None or price is None:
+            into = exchange.home or "the router's currency"
+            return f"no exchange rate from {offer.currency} to {into}" if must else None
+        offer.original = (offer.cost, offer.currency)
+        offer.cost, offer.price, offer.currency = cost, price, exchange.home
+        return None
+
+    return ranking.sift(offers, convert)
+
+
+def _cost_objection(offer: Offer, query: Query, policy: Policy) -> str | None:
+    if query.ceiling is not None and offer.cost > query.ceiling:
+        cost, rate = amount_text(offer.cost), amount_text(query.ceiling)
+        return f"margin guard: it costs {cost}, more than the route's rate of {rate}"
+    if policy.heeds_cost_limits:
+        if query.min_cost is not None and offer.cost < query.min_cost:
+            return f"it costs less than {amount_text(query.min_cost)}"
+        if query.max_cost is not None and offer.cost >= query.max_cost:
+            return f"it does not cost less than {amount_text(query.max_cost)}"
+    return None

@@ -1,0 +1,44 @@
+"""What is asked of least-cost routing."""
+
+from datetime import datetime
+from decimal import Decimal
+
+from jcli_router.lcr.numbers import MAX_PREFIX_LENGTH, plain_number
+
+_HEADS = [slice(length) for length in range(MAX_PREFIX_LENGTH + 1)]
+
+
+class Query:
+    seconds: int | None = None
+    """None asks for one message or 60 seconds."""
+    network: str | None = None
+    network_source = "the request"
+    tags: tuple[str, ...] = ()
+    vendor: str | None = None
+    """From a number written VENDOR*NUMBER."""
+    direction = "*out"
+    tenant: str | None = None
+    category = "call"
+    account = ""
+    subject: str | None = None
+    min_cost: Decimal | None = None
+    max_cost: Decimal | None = None
+    ceiling: Decimal | None = None
+    """The margin guard: dearer offers are dropped."""
+    suppliers: frozenset[str] | None = None
+    needs_connector = False
+    explain = False
+
+    def __init__(self, number: str, at: datetime) -> None:
+        if "*" in number:
+            self.vendor, _, number = number.rpartition("*")
+        self.at = at
+        self.dialled = plain_number(number)
+        self.route_on(self.dialled)
+
+    def route_on(self, number: str) -> None:
+        """Match on this number, which for a ported one is not the one dialled."""
+        self.number = number
+        digits = number if number.isdigit() else ""
+        self.heads = [digits[head] for head in _HEADS]
+        """Its beginnings by length, cut and hashed once for all decks."""

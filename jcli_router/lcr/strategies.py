@@ -1,0 +1,124 @@
+"""CGRateS' strategies, each a way to configure the pipeline."""
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from jcli_router.errors import Refused, located
+from jcli_router.lcr.pipeline import BY_PRICE, Offer, Policy, Ranking, by_price
+from jcli_router.lcr.quality import METRICS, figure_text, mean_figures
+from jcli_router.money import amount_text, parse_amount
+from jcli_router.text import parse_choice, parse_whole, quoted, split_list
+from jcli_router.times import parse_seconds
+
+Bounds = dict[str, tuple[Decimal | None, Decimal | None]]
+STATIC, LOAD_DISTRIBUTION = "*static", "*load_distribution"
+_LAYOUTS = {10: ("ASR", "ACD", "TCD", "ACC", "TCC"), 12: METRICS[:6], 14: METRICS}
+_TIMES = ("PDD", "ACD", "TCD")
+
+
+def parse_bounds(params: str) -> Bounds:
+    if not params.strip():
+        return {}
+    slots = params.split(";")
+    if len(slots) not in _LAYOUTS:
+        raise Refused(f"thresholds are 10, 12 or 14 slots separated by ;, not {len(slots)}")
+
+    def bound(metric: str, text: str) -> Decimal | None:
+        size = text.strip().removeprefix("-") or "0"
+        with located(metric):
+            value = parse_seconds(size) if metric in _TIMES else parse_amount(size)
+        return value if value and "-" not in text else None
+
+    pairs = zip(_LAYOUTS[len(slots)], slots[::2], slots[1::2], strict=True)
+    bounds = {metric: (bound(metric, low), bound(metric, high)) for metric, low, high in pairs}
+    return {metric: pair for metric, pair in bounds.items() if pair != (None, None)}
+
+
+def out_of_bounds(bounds: Bounds, ranking: Ranking, offer: Offer) -> str | None:
+    for figures in ranking.figures(offer):
+        for metric, (low, high) in bounds.items():
+            if (value := figures.get(metric)) is None:
+                continue
+            if low is not None and value < low:
+                return f"{metric} {figure_text(value)} is below {amount_text(low)}"
+            if high is not None and value > high:
+                return f"{metric} {figure_text(value)} is above {amount_text(high)}"
+    return None
+
+
+def parse_metrics(params: str) -> list[str]:
+    return [parse_choice(name.lstrip("*"), METRICS) for name in split_list(params)] or list(METRICS)
+
+
+def by_quality(metrics: Sequence[str], offers: list[Offer], ranking: Ranking) -> list[Offer]:
+    figures = {offer: mean_figures(ranking.figures(offer)) for offer in offers}
+    common = [m for m in metrics if all(m in tracked for tracked in figures.values())]
+
+    def merit(offer: Offer) -> list[tuple[bool, Decimal | int]]:
+        values = ((metric, figures[offer][metric]) for metric in common)
+        # No data ranks first, so that a new supplier gets the traffic to be judged by.
+        return [(False, 0) if v is None else (True, v if m == "PDD" else -v) for m, v in values]
+
+    return sorted(offers, key=merit)
+
+
+def best_quality(metrics: Sequence[str]) -> Policy:
+    """By quality, and where that is equal, by price."""
+    return Policy(order=lambda offers, r: by_quality(metrics, by_price(offers, r), r))
+
+
+def parse_ratios(params: str) -> dict[str, int]:
+    ratios = {}
+    for item in split_list(params):
+        name, colon, ratio = item.rpartition(":")
+        if not colon or not name.strip():
+            raise Refused(f"{quoted(item)} is not supplier:ratio")
+        with located(f"the ratio of {name}"):
+            ratios[name.strip()] = parse_whole(ratio, 1)
+    return ratios or {"*default": 1}
+
+
+def _load_distribution(params: str) -> Policy:
+    ratios = parse_ratios(params)
+
+    def ratio_of(offer: Offer) -> int:
+        return ratios.get(offer.supplier.name) or ratios.get("*default", 0)
+
+    def without_ratio(ranking: Ranking, offer: Offer) -> str | None:
+        return None if ratio_of(offer) else "the rule gives it no ratio"
+
+    def order(offers: list[Offer], ranking: Ranking) -> list[Offer]:
+        rule = ranking.share_key = f"{(ranking.rule or {}).get('id')} {params}"
+        shares = {o: ranking.market.experience.share(rule, o.supplier.name) for o in offers}
+        if all(shares[offer].calls < ratio_of(offer) for offer in offers):
+            return ranking.rng.sample(offers, len(offers))
+
+        def turn(offer: Offer) -> tuple[bool, float, bool]:
+            calls, last = shares[offer]
+            return not calls % ratio_of(offer), last, calls < ratio_of(offer)
+
+        return sorted(offers, key=turn)
+
+    return Policy(order=order, screens=(without_ratio,), **_COST_IS_IGNORED)
+
+
+def _threshold(params: str) -> Policy:
+    return Policy(screens=(partial(out_of_bounds, parse_bounds(params)),))
+
+
+_COST_IS_IGNORED: dict[str, Any] = {"compares_prices": False, "heeds_cost_limits": False}
+STRATEGIES: dict[str, Callable[[str], Policy]] = {
+    STATIC: lambda params: Policy(order=lambda offers, _: offers, **_COST_IS_IGNORED),
+    "*lowest_cost": lambda params: Policy(),
+    "*highest_cost": lambda params: Policy(
+        order=lambda offers, _: sorted(offers, key=BY_PRICE, reverse=True)
+    ),
+    "*qos_with_threshold": _threshold,
+    "*qos_threshold": _threshold,
+    "*qos": lambda params: Policy(
+        order=partial(by_quality, parse_metrics(params)), compares_prices=False
+    ),
+    LOAD_DISTRIBUTION: _load_distribution,
+}
