@@ -26,9 +26,11 @@ _LINE_END = re.compile(r"\r*\n|\r")
 @contextmanager
 def opened(path: str | Path) -> Iterator[BinaryIO]:
     try:
+        if "\x00" in str(path):
+            raise OSError("its name holds a zero byte")
         with open(path, "rb") as file:
             yield file
-    except (OSError, ValueError) as error:
+    except OSError as error:
         raise Refused(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from error
 
 
@@ -38,6 +40,11 @@ def read_bytes(path: str | Path, most: int = MAX_FILE_BYTES) -> bytes:
         if stat.S_ISREG(status.st_mode) and status.st_size > most:
             raise _too_large(str(path), most)
         return read_stream(file, str(path), most)
+
+
+def check_size(path: str) -> None:
+    if os.path.isfile(path) and os.path.getsize(path) > MAX_FILE_BYTES:
+        raise _too_large(path, MAX_FILE_BYTES)
 
 
 def read_stream(file: BinaryIO, name: str, most: int = MAX_FILE_BYTES) -> bytes:

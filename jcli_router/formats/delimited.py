@@ -1,0 +1,87 @@
+"""Lines and rows of a text file, a few at a time. A broken row never swallows the next ones."""
+
+import codecs
+import csv
+import io
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import IO
+
+from jcli_router.errors import Refused
+from jcli_router.formats import textfiles
+
+MAX_LINE_LENGTH = 2**20
+MAX_LINES_IN_A_CELL = 20
+DELIMITERS = ",;\t|"
+Row = tuple[int, list[str] | str]
+"""A line number with its cells, or with why it has none."""
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(
+        textfiles.LEGACY_ENCODING, "replace"
+    ), error.end
+
+
+codecs.register_error("as-legacy", _as_legacy)
+
+
+def lines_of(file: IO[bytes], name: str, encoding: str | None) -> Iterator[str]:
+    """Where UTF-8 is assumed and a byte does not fit it, that byte is read as Windows-1252."""
+    buffered = file if isinstance(file, io.BufferedReader) else io.BufferedReader(file)  # type: ignore[type-var]
+    chosen = (
+        textfiles.check_encoding(encoding)
+        if encoding
+        else textfiles.marked_encoding(buffered.peek(400))
+    )
+    lenient = chosen in (None, "utf-8-sig")
+    text = io.TextIOWrapper(buffered, chosen or "utf-8", "as-legacy" if lenient else "strict")
+    number = 0
+    try:
+        for number, line in enumerate(iter(partial(text.readline, MAX_LINE_LENGTH), ""), 1):
+            if len(line) >= MAX_LINE_LENGTH:
+                raise Refused(
+                    f"{name}:{number}: the line is longer than {MAX_LINE_LENGTH} characters"
+                )
+            line = line.rstrip("\n\x00\x1a").lstrip("\ufeff")
+            if "\x00" in line:
+                raise Refused(f"{name}:{number}: this is not text; it holds zero bytes")
+            yield line
+    except UnicodeError:
+        raise Refused(f"{name}: after line {number}, this is not valid {chosen}") from None
+
+
+def _quoted_cells(text: str, delimiter: str) -> list[str] | None:
+    """None if a quote is still open."""
+    tidy = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', text) if '" ' in text else text
+    try:
+        return next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        if "end of data" in str(error):
+            return None
+        raise
+
+
+def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    source = enumerate(lines, 1)
+    read_ahead: deque[tuple[int, str]] = deque()
+    while entry := read_ahead.popleft() if read_ahead else next(source, None):
+        number, text = entry
+        if '"' not in text:
+            yield number, text.split(delimiter)
+            continue
+        taken: list[tuple[int, str]] = []
+        try:
+            while (cells := _quoted_cells(text, delimiter)) is None:
+                more = read_ahead.popleft() if read_ahead else next(source, None)
+                taken += [more] if more else []
+                if more is None or len(taken) > MAX_LINES_IN_A_CELL:
+                    raise csv.Error
+                text += "\n" + more[1]
+            yield number, cells
+        except csv.Error:
+            read_ahead.extendleft(reversed(taken))
+            yield number, "a quote is misplaced or never closed, or a cell is too long"

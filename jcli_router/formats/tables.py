@@ -1,0 +1,160 @@
+"""A table as people save it: any separator or workbook, with its header somewhere near the top."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import Any
+
+from jcli_router.errors import Refused
+from jcli_router.formats import delimited, textfiles, workbooks
+from jcli_router.formats.delimited import Row
+from jcli_router.text import column_name, counted, printable, shorten
+
+HEADER_WITHIN = 100
+MAX_ROWS = 5_000_000
+MAX_LISTED_FAULTS = 1000
+Score = Callable[[list[str]], int]
+"""How many of a row's cells are column names that the reader knows."""
+
+
+def by_names(names: Iterable[str]) -> Score:
+    known = frozenset(names)
+    return lambda cells: len(known.intersection(map(column_name, cells)))
+
+
+@dataclass
+class Table:
+    name: str
+    header: list[str]
+    score: int
+    titles: list[str]
+    """What stands above the header."""
+    source: Iterator[Row]
+    delimiter: str | None = None
+    faults: list[tuple[int, str]] = field(default_factory=list)
+
+    def all_rows(self) -> Iterator[Row]:
+        """Trimmed and as wide as the header. Empty rows, and the header again, are left out."""
+        width = len(self.header)
+        for number, cells in self.source:
+            if isinstance(cells, str):
+                yield number, cells
+                continue
+            cells = [cell.strip() for cell in cells]
+            if len(cells) > width and any(cells[width:]):
+                yield (
+                    number,
+                    f"it has {len(cells)} cells and the header {width}; is a separator not quoted?",
+                )
+            elif any(cells) and cells[:width] != self.header:
+                yield number, cells[:width] + [""] * (width - len(cells))
+
+    def rows(self, progress: Callable[[str], None]) -> Iterator[tuple[int, list[str]]]:
+        """The sound rows. The others go to `faults`."""
+        for count, (number, cells) in enumerate(self.all_rows(), 1):
+            if not count % 10_000:
+                progress(f"{self.name}: {count} rows read")
+                if count > MAX_ROWS:
+                    raise Refused(f"{self.name} has more than the limit of {MAX_ROWS} rows")
+            if isinstance(cells, str):
+                self.faults.append((number, cells))
+            else:
+                yield number, cells
+
+    def column(self, names: str) -> int | None:
+        """The first of these names, given best first, that the header has."""
+        spelled = list(map(column_name, self.header))
+        for name in names.split():
+            if spelled.count(name) > 1:
+                raise Refused(
+                    f"{self.name} has two columns called {self.header[spelled.index(name)]}"
+                )
+            if name in spelled:
+                return spelled.index(name)
+        return None
+
+    def lacks(self, what: str, hint: str = "") -> Refused:
+        columns = shorten(printable(", ".join(filter(None, self.header))), 300)
+        return Refused(f"{self.name} has no {what} column; it has {columns or 'none'}{hint}")
+
+    def settle_faults(self, skip: bool | None) -> list[str]:
+        """The bad rows as lines to show. Unless told to skip them, they stop the import."""
+        lines = [
+            f"{self.name}:{line}: {cause}"
+            for line, cause in sorted(self.faults)[:MAX_LISTED_FAULTS]
+        ]
+        if len(self.faults) > len(lines):
+            lines.append(f"and {len(self.faults) - len(lines)} more")
+        if lines and not skip:
+            hint = "" if skip is None else "; mend them, or give --skip-bad-rows"
+            raise Refused(
+                "\n".join([f"{self.name} has {counted(len(self.faults), 'bad row')}{hint}", *lines])
+            )
+        return lines
+
+
+def _with_header(name: str, rows: Iterator[Row], score: Score) -> Table:
+    top = list(islice(rows, HEADER_WITHIN))
+    sound = [
+        (n, [cell.strip() for cell in cells])
+        for n, (_, cells) in enumerate(top)
+        if isinstance(cells, list)
+    ]
+    merits = [(score(cells), -n, cells) for n, cells in sound]
+    if not any(merit for merit, _, _ in merits):
+        merits = [(0, -n, cells) for n, cells in sound if sum(map(bool, cells)) > 1]
+    best, place, header = max(merits, default=(0, 0, []))
+    while header and not header[-1]:
+        header.pop()
+    titles = [" ".join(filter(None, cells)) for n, cells in sound if n < -place]
+    return Table(name, header, best, titles, chain(top[1 - place :], rows))
+
+
+def table_of_lines(name: str, lines: Iterator[str], score: Score) -> Table:
+    top = list(islice(lines, HEADER_WITHIN))
+    if not any(line.strip() for line in top):
+        raise Refused(f"{name} is empty")
+
+    def merit(delimiter: str) -> tuple[int, int]:
+        table = _with_header(name, delimited.rows_of(top, delimiter), score)
+        return table.score, len(table.header)
+
+    delimiter = max(delimited.DELIMITERS, key=merit)
+    table = _with_header(name, delimited.rows_of(chain(top, lines), delimiter), score)
+    table.delimiter = delimiter
+    return table
+
+
+def table_of_workbook(path: str, sheet: str | None, score: Score) -> Table:
+    tables = {
+        name: _with_header(path, rows, score)
+        for name, rows in workbooks.sheets_of(path, sheet).items()
+    }
+    fitting = [name for name, table in tables.items() if table.score > 1]
+    if len(fitting) > 1:
+        raise Refused(
+            f"{path} has tables on several sheets; name one with --sheet: {', '.join(fitting)}"
+        )
+    if not tables:
+        raise Refused(f"{path} has no visible sheet")
+    return max(tables.values(), key=lambda table: table.score)
+
+
+@contextmanager
+def opened_lines(path: str, options: Mapping[str, Any]) -> Iterator[Iterator[str] | None]:
+    """None for a workbook. `-` is standard input."""
+    with nullcontext(sys.stdin.buffer) if path == "-" else textfiles.opened(path) as file:
+        is_workbook = path != "-" and file.peek(4)[:4] in workbooks.SIGNATURES  # type: ignore[union-attr]
+        yield None if is_workbook else delimited.lines_of(file, path, options.get("encoding"))
+
+
+@contextmanager
+def opened_table(path: str, options: Mapping[str, Any], score: Score) -> Iterator[Table]:
+    textfiles.check_size(path)
+    with opened_lines(path, options) as lines:
+        if lines is None:
+            yield table_of_workbook(path, options.get("sheet"), score)
+        else:
+            yield table_of_lines(path, lines, score)
