@@ -27,7 +27,7 @@ class _Link:
         self.socket = sock
         self._unsent: list[bytes] = []
         self.factory = pb.PBClientFactory()
-        self._broker: Any = self.factory.buildProtocol(None)  # type: ignore[arg-type]
+        self._broker: Any = self.factory.buildProtocol(None)
         self._broker.makeConnection(self)
 
     def write(self, data: bytes) -> None:

@@ -26,6 +26,7 @@ REPEATABLE = frozenset(
         "route_test",
         "lcr",
         "lcr_test",
+        "rate_test",
         "get_all",
         "status",
         "health",
@@ -39,7 +40,7 @@ def parse_addresses(given: Addresses) -> list[Address]:
     if isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], int):
         return [(str(given[0]), given[1])]
     if not isinstance(given, str):
-        return [address for each in given for address in parse_addresses(each)]  # type: ignore[arg-type]
+        return [address for each in given for address in parse_addresses(each)]
     addresses = []
     for text in given.split(","):
         host, colon, port = text.strip().rpartition(":")
@@ -114,6 +115,23 @@ class Calls(Generic[R]):
     def route_test(self, message: Mapping[str, Any] | None = None, **keys: Any) -> R:
         """Like `route`, with a trace, and counted nowhere."""
         return self.call("route_test", _merged(message, keys))
+
+    def lcr(self, query: Mapping[str, Any] | None = None, **keys: Any) -> R:
+        """Rank the suppliers for a call that will be made."""
+        return self.call("lcr", _merged(query, keys))
+
+    def lcr_test(self, query: Mapping[str, Any] | None = None, **keys: Any) -> R:
+        return self.call("lcr_test", _merged(query, keys))
+
+    def outcome(self, outcome: Mapping[str, Any] | None = None, **keys: Any) -> R:
+        """Report how a call or message went. With an `id` it is safe to send again."""
+        return self.call("outcome", _merged(outcome, keys))
+
+    def outcomes(self, outcomes: Iterable[Mapping[str, Any]]) -> R:
+        return self.call("outcomes", [_merged(outcome, {}) for outcome in outcomes])
+
+    def rate_test(self, call: Mapping[str, Any] | None = None, **keys: Any) -> R:
+        return self.call("rate_test", _merged(call, keys))
 
     def set_health(self, cid: str, up: bool, session: str | None = None) -> R:
         return self.call("set_health", cid, up, session)

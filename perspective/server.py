@@ -43,11 +43,11 @@ class Response:
 
 
 class Broker(pb.Broker):
-    """Drops a peer that sends too much, too deep or nonsense, and stops reading from one that lags."""
+    """Drops a peer that sends too much, too deep or nonsense; reads none from one that lags."""
 
     logged_in = False
     login_attempts = 0
-    factory: "ServerFactory"
+    factory: Any
     transport: Any
     _unfinished_bytes = _unfinished_items = 0
 
@@ -140,7 +140,7 @@ class _Gate(pb.Referenceable):
             raise ValueError("too many logins on one connection")
         return self._portal.login(credentials, mind, pb.IPerspective).addCallbacks(
             admitted, refused
-        )  # type: ignore[arg-type]
+        )
 
 
 class _Challenger(pb.Referenceable):

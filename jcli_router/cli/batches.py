@@ -29,16 +29,18 @@ def run_lines(
     place: Callable[[int], str],
     dry_run: bool = False,
     folder: Path | None = None,
+    strict: bool = False,
 ) -> None:
     target.files.lines, target.files.folder = lines, folder
-    result = target.call("run", lines, dry_run)
+    result = target.call("run", lines, dry_run, strict)
     if result["output"]:
         click.echo(result["output"])
     for note in result["notes"]:
         remark(f"warning: {note}")
     if not result["ok"]:
         where = place(result["line"]) if result["line"] else ""
-        remark(f"{where or 'jcli-router'}: {result['error']}\nNothing was applied.")
+        cause = result["error"] if where else result["error"].removeprefix("Error: ")
+        remark(f"{where or 'jcli-router'}: {cause}\nNothing was applied.")
         sys.exit(1)
     if dry_run:
         remark(f"Dry run: {counted(result['changes'], 'change')} checked, none applied.")

@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 import click
 
+from jcli_router.formats.imports import Flag
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -16,7 +18,9 @@ def target_options(command: F) -> F:
         help="Work on this store, through its daemon if one runs. Default: your own store.",
     )
     connect = click.option(
-        "--connect", metavar="HOST:PORT", help="Work through the daemon with this PB address."
+        "--connect",
+        metavar="HOST:PORT",
+        help="Work through the daemon with this PB address; tls://HOST:PORT for TLS.",
     )
     return store(connect(command))
 
@@ -25,6 +29,13 @@ allow_python = click.option(
     "--allow-python", is_flag=True, help="Run Python filters and interceptors."
 )
 dry_run = click.option("--dry-run", is_flag=True, help="Check only; change nothing.")
+
+
+def flag_option(flag: Flag, required: bool = False) -> Callable[[F], F]:
+    help = f"{flag.help[0].upper()}{flag.help[1:]}."
+    if flag.value is None:
+        return click.option(flag.name, is_flag=True, help=help)
+    return click.option(flag.name, metavar=flag.value, required=required, help=help)
 
 
 def remark(text: str) -> None:
@@ -70,4 +81,7 @@ class Program(click.Group):
             return super().invoke(ctx)
         except Refused as error:
             remark(f"jcli-router: {error}")
+            ctx.exit(1)
+        except MemoryError:
+            remark("jcli-router: out of memory; nothing was applied")
             ctx.exit(1)

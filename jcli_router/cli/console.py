@@ -90,7 +90,7 @@ class Console(Completer):
             pass
 
     def _read(self, session: PromptSession[str]) -> list[str]:
-        """The lines typed or pasted. Ctrl-C drops the line; on an empty one it leaves a dialogue."""
+        """The lines typed or pasted. Ctrl-C drops the line, or if that is empty, a dialogue."""
         in_dialogue = self._prompt != MAIN_PROMPT
         try:
             return session.prompt(self._prompt).splitlines() or [""]
@@ -159,6 +159,7 @@ class Console(Completer):
             f"MT {status['mt_routes']}, MO {status['mo_routes']} routes",
             status["down"] and f"{status['down']} down",
             f"revision {status['revision']}",
+            status["trouble"] and "no changes: Redis",
             status["staged"] is not None and f"{status['staged']} staged",
             f"{status['account']}@{self._target.name}",
             status["timezone"],

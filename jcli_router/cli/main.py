@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from jcli_router import __version__
+from jcli_router.cli import files, traffic
 from jcli_router.cli.common import Program, allow_python, dry_run, target_options
 
 _DEMO_GREETING = r"""This is an example profile, in memory: nothing that you do here is saved. Try:
@@ -12,7 +13,10 @@ _DEMO_GREETING = r"""This is an example profile, in memory: nothing that you do 
   mtrouter -l
   route test mt --to +33612345678
   route test mt --to 447700900123 --user bank --at 20:00
-  connector down smpp_3
+  lcr test --to 4915112345678
+  route test mt --to 4915112345678 --text Hello
+  connector down acme
+  route lint
   filter -a fid=uk type=DestinationAddrFilter destination_addr='^\+?44'
 
 Tab completes, help lists the commands, and quit leaves."""
@@ -25,6 +29,18 @@ def main() -> None:
 
     Exit status: 0 done, 1 refused or failed, 2 wrong usage.
     """
+
+
+for _command in (
+    files.import_,
+    files.export,
+    files.apply,
+    files.steer,
+    traffic.rate,
+    traffic.report,
+    traffic.whatif,
+):
+    main.add_command(_command)
 
 
 @main.command()
@@ -67,6 +83,19 @@ def demo() -> None:
     "--import-folder", metavar="DIR", help="The folder whose files telnet commands may import."
 )
 @click.option("--log-file", metavar="FILE", help="Default: standard error.")
+@click.option(
+    "--redis", metavar="URL", help="Share the journal with other nodes through this Redis."
+)
+@click.option(
+    "--telnet-endpoint",
+    metavar="TEXT",
+    help="A Twisted endpoint in place of the port: ssl:8990:privateKey=FILE.",
+)
+@click.option("--pb-endpoint", metavar="TEXT", help="Likewise.")
+@click.option("--http-endpoint", metavar="TEXT", help="Likewise.")
+@click.option(
+    "--jasmin-console", metavar="HOST:PORT", help="Read connector states from this Jasmin."
+)
 @allow_python
 def serve(config: str | None, no_auth: bool, allow_python: bool, **flags: Any) -> None:
     """Run the daemon until SIGTERM.
@@ -110,6 +139,7 @@ def console(store: str | None, connect: str | None, allow_python: bool) -> None:
     help="A line to run. May be repeated.",
 )
 @click.option("--encoding", metavar="NAME", help="The file's code page, if it is not Unicode.")
+@click.option("--strict", is_flag=True, help="Fail if route lint has findings after the lines.")
 @target_options
 @dry_run
 @allow_python
@@ -117,6 +147,7 @@ def run(
     file: str | None,
     commands: tuple[str, ...],
     encoding: str | None,
+    strict: bool,
     store: str | None,
     connect: str | None,
     dry_run: bool,
@@ -143,4 +174,5 @@ def run(
             lambda number: f"{name}:{number}",
             dry_run,
             Path(file).parent if file else None,
+            strict,
         )

@@ -71,21 +71,30 @@ class LocalTarget:
     generation = 0
 
     def __init__(self, store: "Store | MemoryStore", name: str, allow_python: bool = False) -> None:
-        from jcli_router.commands.host import ADMIN, Actor
+        from jcli_router.commands.host import Actor
+        from jcli_router.config.accounts import ADMIN
         from jcli_router.node.api import Api
         from jcli_router.node.node import Node, NodeOptions
         from jcli_router.node.plugins import load_plugins
         from jcli_router.node.runtime import InlineRuntime
 
-        load_plugins(_warn)
+        load_plugins(warn)
         zone = local.zone_for(store.folder if isinstance(store, Store) else None)
         self.name = name
         self.files = ClientFiles()
-        self.node = Node(store, InlineRuntime(), NodeOptions(zone, allow_python, warn=_warn))
+        self.node = Node(store, InlineRuntime(), NodeOptions(zone, allow_python, warn=warn))
         self._api = Api(self.node, Actor(_system_user(), ADMIN, "local"), self.files)
+        if isinstance(store, Store) and local.is_in_cluster(store.folder):
+            self.node.trouble = (
+                f"the store {store.folder} belongs to a cluster; start its daemon, or use --connect"
+            )
 
     def call(self, name: str, *arguments: Any) -> Any:
+        from jcli_router.commands.transactions import roll_back_if_overdue
         from jcli_router.node.runtime import finish
+
+        if not self.node.trouble:
+            finish(roll_back_if_overdue(self.node))
 
         result = self._api.call(name, *arguments)
         return finish(result) if isinstance(result, Coroutine) else result
@@ -114,9 +123,15 @@ class RemoteTarget:
             )
             if password is None:
                 username, password = local.LOCAL_ACCOUNT, daemon.token
+        tls = _tls_context() if "tls://" in address else None
         try:
             client = BlockingClient(
-                address, username, password, timeout=None, read_file=self.files.read_now
+                address.replace("tls://", ""),
+                username,
+                password,
+                timeout=None,
+                tls=tls,
+                read_file=self.files.read_now,
             )
         except ValueError as error:
             raise click.BadParameter(str(error), param_hint="--connect") from None
@@ -169,8 +184,17 @@ class RemoteTarget:
         self._client.close()
 
 
-def _warn(text: str) -> None:
+def warn(text: str) -> None:
     remark(f"warning: {text}")
+
+
+def _tls_context() -> Any:
+    import ssl
+
+    try:
+        return ssl.create_default_context(cafile=os.environ.get("JCLI_ROUTER_CA_FILE"))
+    except OSError as error:
+        raise Refused(f"JCLI_ROUTER_CA_FILE cannot be used: {error}") from None
 
 
 def _system_user() -> str:
@@ -184,7 +208,7 @@ def _open_store(folder: Path, allow_python: bool) -> Target:
     deadline = time.monotonic() + WAIT_FOR_STORE_SECONDS
     while True:
         try:
-            store = Store(folder, _warn)
+            store = Store(folder, warn)
         except Busy:
             if local.find_daemon(folder):
                 return RemoteTarget(str(folder), folder)
@@ -210,8 +234,9 @@ def opened_target(
             and isinstance(target, RemoteTarget)
             and not target.call("status")["allow_python"]
         ):
-            _warn(
-                "--allow-python has no effect here: the daemon decides, and it was started without it"
+            warn(
+                "--allow-python has no effect here: the daemon decides, "
+                "and it was started without it"
             )
         yield target
     finally:

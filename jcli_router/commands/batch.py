@@ -20,6 +20,7 @@ class BatchResult:
     line: int | None = None
     """The number of the line at fault, from 1."""
     changes: int = 0
+    forbidden: bool = False
 
     def fail(self, line: int | None, error: str) -> "BatchResult":
         # "Successfully added" would be untrue now; what was only reported still holds.
@@ -29,12 +30,29 @@ class BatchResult:
 
 
 async def run_batch(
-    host: Host, actor: Actor, files: Files, lines: Sequence[str], dry_run: bool
+    host: Host,
+    actor: Actor,
+    files: Files,
+    lines: Sequence[str],
+    dry_run: bool,
+    strict: bool = False,
 ) -> BatchResult:
     for attempt in range(_ATTEMPTS, 0, -1):
         session = Session(host, actor, files)
         stage = session.begin(is_batch=True)
-        result = await _run_lines(session, lines)
+        result = await run_lines(session, lines)
+        if (
+            strict
+            and result.error is None
+            and not (lint := await execute(session, "route lint --strict")).ok
+        ):
+            # Unless the lines printed the same findings themselves.
+            result.replies += (
+                []
+                if any(reply.text == lint.text for reply in result.replies)
+                else [Reply(lint.text, is_report=True)]
+            )
+            result.fail(None, "\n".join(lint.notes) or lint.text)
         if result.error is not None:
             break
         result.changes = len(stage.changes) + len(stage.events)
@@ -49,7 +67,7 @@ async def run_batch(
     return result
 
 
-async def _run_lines(session: Session, lines: Sequence[str]) -> BatchResult:
+async def run_lines(session: Session, lines: Sequence[str]) -> BatchResult:
     result, form_opened, stage_opened = BatchResult(), 0, 0
     for number, line in enumerate(lines, 1):
         if not session.form:
@@ -60,6 +78,7 @@ async def _run_lines(session: Session, lines: Sequence[str]) -> BatchResult:
         if reply.ok or reply.is_report:
             result.replies.append(reply)
         if not reply.ok:
+            result.forbidden = reply.forbidden
             cause, reply.notes = [*([] if reply.is_report else [reply.text]), *reply.notes], []
             return result.fail(number, "\n".join(cause))
         if session.finished:

@@ -121,7 +121,7 @@ async def mark_connector(session: Session, cid: str, up: bool) -> None:
     def mark(draft: Draft) -> None:
         if cid not in known_connectors(draft.config):
             raise Refused(f"Unknown connector: {cid}")
-        HEALTH.mark(draft, cid, down=None if up else "yes")
+        HEALTH.mark(draft, cid, **({"down": None, "unbound": None} if up else {"down": "yes"}))
 
     await session.edit(mark, TRAFFIC)
 

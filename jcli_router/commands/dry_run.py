@@ -1,21 +1,21 @@
 """`route test`: where a message would go, and why."""
 
+import re
 from collections.abc import Iterator
 
 from jcli_router.commands.host import ANYONE
-from jcli_router.commands.language import JSON, Call, Command, Option, Reply
+from jcli_router.commands.language import AT, JSON, NETWORK, TAG, TO, Call, Command, Option, Reply
+from jcli_router.commands.least_cost import ranking_lines
 from jcli_router.commands.session import Session
+from jcli_router.config.billing import Billing
 from jcli_router.config.fields import Record, keys_of
 from jcli_router.config.messages import KEYS, Message
+from jcli_router.config.quotes import quote
 from jcli_router.errors import Refused, located
 from jcli_router.text import counted, printable, quoted
 
 _TRACE_HEAD, _TRACE_TAIL = 5, 10
 
-TO = Option("--to", "the recipient", "NUMBER")
-TAG = Option("--tag", "a tag of the message; may be repeated", "TAG", repeats=True)
-AT = Option("--at", "when, as 2026-07-01T09:00 or 09:00 today; now if not given", "TIME")
-NETWORK = Option("--network", "the recipient's network, if known", "MCCMNC")
 _OPTIONS = (
     TO,
     Option("--from", "the sender", "ADDRESS"),
@@ -28,6 +28,12 @@ _OPTIONS = (
     Option("--coding", "the text's data_coding; GSM or UCS-2, as fits, if not given", "N"),
     Option("--part", "one part of a long message", "REF/TOTAL/N"),
     Option("--pdu", "a whole submit_sm or deliver_sm, in hexadecimal", "HEX"),
+    Option(
+        "--expect",
+        "fail unless it goes to this connector, or is rejected",
+        "CID|reject",
+        keys_of("smppc"),
+    ),
     Option("--full", "do not fold a long trace"),
     JSON,
 )
@@ -35,7 +41,23 @@ _OPTIONS = (
 
 async def explain(session: Session, request: Record) -> Record:
     message = Message(request, session.host.environment.now())
-    return (await session.tester().explain(message)).plain()
+    verdict = await session.tester().explain(message)
+    answer = verdict.plain() | quote(
+        verdict, Billing(session.config, session.host.environment.zone)
+    )
+    return answer | {"undecided": verdict.cause == "undecided"}
+
+
+def _unmet(expected: str, answer: Record) -> str | None:
+    """A round robin meets the expectation of any connector that it may draw."""
+    drawn = "Roundrobin" in (answer["type"] or "")
+    possible = answer["connectors"] if drawn else answer["connectors"][:1]
+    wanted = re.sub(r"^(?:smppc|smpps|http)\((.*)\)$", r"\1", expected)
+    if wanted in possible or (wanted == "reject" and not possible and not answer["undecided"]):
+        return None
+    if not possible:
+        return f"expected {expected}, but it is not routed: {answer['reason']}"
+    return f"expected {expected}, but route {answer['order']} gives {' or '.join(possible)}"
 
 
 async def _run(call: Call) -> Reply:
@@ -46,9 +68,14 @@ async def _run(call: Call) -> Reply:
         raise Refused("Error: give --to NUMBER or --pdu HEX")
     with located("Error"):
         answer = await explain(call.session, request)
-    return call.report(
-        lambda: answer, lambda: map(printable, _lines(answer, fold=not call["full"]))
+    unmet = call["expect"] and _unmet(call["expect"], answer)
+    reply = call.report(
+        lambda: answer | ({"expectation_met": not unmet} if call["expect"] else {}),
+        lambda: map(printable, _lines(answer, fold=not call["full"])),
+        ok=not unmet,
     )
+    reply.notes, reply.insists = [f"Error: {unmet}"] if unmet else [], not call["json"]
+    return reply
 
 
 def _lines(answer: Record, fold: bool) -> Iterator[str]:
@@ -67,7 +94,25 @@ def _lines(answer: Record, fold: bool) -> Iterator[str]:
             else "Rate:       not rated"
         )
     yield f"Segments:   {answer['segments']}"
+    for name in (
+        ("price", "cost", "margin")
+        if answer["cost"] or answer["price"] not in (None, answer["rate"])
+        else ()
+    ):
+        if answer[name] is not None:
+            source = f" from {answer['supplier']}" if name == "cost" else ""
+            yield (
+                f"{name.capitalize() + ':':<12}{answer[name]} "
+                f"{answer[f'{name}_currency'] or ''}".rstrip()
+                + source
+            )
+    yield from (f"Warning:    {warning}" for warning in answer.get("warnings", ()))
     yield f"Time:       {answer['at']}"
+    for rule in answer.get("number_rules", ()):
+        result = f" -> {quoted(rule['result'])}" if rule["action"] != "block" else ""
+        yield f"Number rule {rule['order']}: {rule['action']} {quoted(rule['address'])}{result}"
+    if "lcr" in answer:
+        yield from ranking_lines(answer["lcr"])
     if interceptor := answer.get("interceptor"):
         yield f"Interceptor {interceptor['order']} changed" + (
             ":" if interceptor["changes"] else " nothing"

@@ -73,7 +73,10 @@ class Form:
             raise Refused("Nothing to save")
         if self.kind.missing(self.record):
             raise Refused(self.manager.incomplete(self.record))
-        return Reply(await self.session.edit(self._write), notes=notes)
+        text = await self.session.edit(self._write)
+        if self.session.wants_advice:
+            notes += await self.manager.advice(self.session, self.record)
+        return Reply(text, notes=notes)
 
     async def _reload_script(self) -> list[str]:
         script = next((field for field in self.kind.fields_of(self.record) if field.path_in), None)

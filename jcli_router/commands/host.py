@@ -5,18 +5,19 @@ or a client's file. They await only what is declared here, so any driver can run
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
+from jcli_router.config.accounts import ADMIN, READ_ONLY, SERVICE
 from jcli_router.config.configuration import Change
 from jcli_router.config.counters import Counters
 from jcli_router.config.draft import Draft
 from jcli_router.config.referee import Environment
+from jcli_router.config.shelf import Volume
 from jcli_router.config.state import State
 from jcli_router.errors import Forbidden
 
 T = TypeVar("T")
-ADMIN, READ_ONLY, SERVICE = "admin", "read-only", "service"
+
 
 CHANGE = frozenset({ADMIN})
 READ = frozenset({ADMIN, READ_ONLY})
@@ -24,11 +25,14 @@ TRAFFIC = frozenset({ADMIN, SERVICE})
 ANYONE = frozenset({ADMIN, READ_ONLY, SERVICE})
 
 
-@dataclass(frozen=True)
 class Actor:
-    name: str
-    role: str
-    door: str
+    def __init__(self, name: str, role: str | Callable[[], str], door: str) -> None:
+        """A role that is a function is asked each time, so a change reaches open connections."""
+        self.name, self._role, self.door = name, role, door
+
+    @property
+    def role(self) -> str:
+        return self._role if isinstance(self._role, str) else self._role()
 
     def require(self, roles: frozenset[str]) -> None:
         if self.role not in roles:
@@ -48,6 +52,12 @@ class Host(Protocol):
 
     async def commit(self, edit: Callable[[Draft], T], actor: Actor) -> T:
         """Run `edit` on the newest state; then check, journal and apply its draft."""
+
+    async def keep_data(self, text: str) -> Volume:
+        """Check and load a large data file. It is stored with the first change that needs it."""
+
+    async def fetch_data(self, digests: Iterable[str]) -> list[Volume]:
+        """Load stored data files a little at a time. They stay loaded while the list is kept."""
 
     async def profile_names(self) -> list[str]: ...
 

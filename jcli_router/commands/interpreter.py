@@ -2,7 +2,21 @@
 
 import re
 
-from jcli_router.commands import connectors, dry_run, profiles, rules, users
+from jcli_router.commands import (
+    connectors,
+    declaring,
+    dry_run,
+    imports,
+    least_cost,
+    profiles,
+    rating,
+    review,
+    rules,
+    sourcing,
+    stats,
+    transactions,
+    users,
+)
 from jcli_router.commands.host import ANYONE
 from jcli_router.commands.language import (
     MAX_LINE_LENGTH,
@@ -15,7 +29,7 @@ from jcli_router.commands.language import (
 )
 from jcli_router.commands.managers import Manager
 from jcli_router.commands.session import Session
-from jcli_router.errors import Refused
+from jcli_router.errors import Forbidden, Refused
 from jcli_router.text import printable, shorten
 
 MANAGERS: dict[str, Manager] = {
@@ -27,6 +41,7 @@ MANAGERS: dict[str, Manager] = {
         *rules.TABLES,
         connectors.SMPPCCM,
         connectors.HTTPCCM,
+        *sourcing.MANAGERS,
     )
 }
 
@@ -86,7 +101,14 @@ COMMANDS: dict[str, Command] = {
         *profiles.COMMANDS,
         *(manager.command() for manager in MANAGERS.values()),
         dry_run.ROUTE_TEST,
+        *review.COMMANDS,
         *connectors.COMMANDS,
+        *stats.COMMANDS,
+        *least_cost.COMMANDS,
+        *rating.COMMANDS,
+        *imports.COMMANDS,
+        *declaring.COMMANDS,
+        *transactions.COMMANDS,
         *_CONTROL,
     )
 }
@@ -105,9 +127,11 @@ async def execute(session: Session, line: str) -> Reply:
     try:
         reply = await _dispatch(session, line)
     except Refused as error:
+        error.args = (re.sub("^(Error: )+", "Error: ", str(error)),)
         reply = Reply(
             str(error), ok=False, notes=[error.cause] if isinstance(error, TerseRefusal) else []
         )
+        reply.forbidden = isinstance(error, Forbidden)
         if not session.form and re.search(r"\s--json\b", line):
             reply.text = as_json({"error": reply.text})
     if not reply.text.isprintable():

@@ -71,6 +71,9 @@ class Reply:
     ok: bool = True
     notes: list[str] = field(default_factory=list)
     """Remarks that telnet clients, which count lines, are not sent."""
+    forbidden: bool = False
+    insists: bool = False
+    """The notes matter, and no jCli client reads this reply: telnet shows them too."""
     is_report: bool = False
     """It only tells, so it still holds if the batch that asked for it fails."""
 
@@ -91,6 +94,11 @@ class Option:
 
 
 JSON = Option("--json", "print one JSON document")
+DRY_RUN = Option("--dry-run", "check and tell, but change nothing")
+TO = Option("--to", "the recipient", "NUMBER")
+TAG = Option("--tag", "a tag of the message; may be repeated", "TAG", repeats=True)
+AT = Option("--at", "when, as 2026-07-01T09:00 or 09:00 today; now if not given", "TIME")
+NETWORK = Option("--network", "the recipient's network, if known", "MCCMNC")
 
 
 @dataclass

@@ -9,7 +9,7 @@ from typing import Any
 
 from jcli_router.commands import layout
 from jcli_router.commands.forms import Form
-from jcli_router.commands.host import CHANGE
+from jcli_router.commands.host import CHANGE, READ
 from jcli_router.commands.language import JSON, Call, Command, Option, Reply
 from jcli_router.commands.session import Session
 from jcli_router.config.configuration import Item
@@ -28,6 +28,7 @@ class Manager:
     columns: Sequence[str] = ()
     """The keys that the listing shows."""
     can_flush = True
+    roles = READ
 
     def __init__(
         self, kind: Kind, command: str, label: str, summary: str, columns: Sequence[str] = ()
@@ -64,7 +65,9 @@ class Manager:
             Option("-w --wide", "list with every detail"),
             JSON,
         ]
-        return Command(self.name, self.summary, self.run, options, details=self.key_help)
+        return Command(
+            self.name, self.summary, self.run, options, roles=self.roles, details=self.key_help
+        )
 
     async def run(self, call: Call) -> Reply:
         for option, action in self.actions:
@@ -100,7 +103,8 @@ class Manager:
         if session.sees_secrets:
             return item
         record = without_secrets(self.kind, item.record)
-        # Of the working objects, only an HTTP connector's shows a secret, and it is listed by record.
+        # Of the working objects, only an HTTP connector's shows a secret, and it is listed by
+        # record.
         return item._replace(record=record)
 
     def selected(self, call: Call) -> list[Item]:
@@ -143,10 +147,11 @@ class Manager:
         rows = []
         for item in items:
             cells = self.cells(call.session, item)
-            rows.append([shorten(str(cells.get(key) or "")) for key in self.columns])
+            values = (cells.get(key) for key in self.columns)
+            rows.append([shorten("" if value is None else str(value), 80) for value in values])
             if item.record.get("enabled") == "no":
                 rows[-1][0] = "!" + rows[-1][0]
-        headers = [key.replace("_", " ").capitalize() for key in self.columns]
+        headers = [key[0].upper() + key[1:].replace("_", " ") for key in self.columns]
         return layout.fitted_listing(headers, rows, f"{self.label}s")
 
     def wide_cells(self, session: Session, item: Item) -> Record:
@@ -204,7 +209,10 @@ class Manager:
         """What the dialogue says after a key was taken."""
         variant = self.kind.variant(record)
         if field.name == "type" and variant and variant.arguments:
-            return f"<class '{variant.module}.{variant.name}'> arguments:\n{', '.join(variant.arguments)}"
+            return (
+                f"<class '{variant.module}.{variant.name}'> "
+                f"arguments:\n{', '.join(variant.arguments)}"
+            )
         return ""
 
     def incomplete(self, record: Record) -> str:
@@ -214,6 +222,10 @@ class Manager:
     def add(self, draft: Draft, record: Record) -> str:
         self.kind.add(draft, record)
         return self.added(record)
+
+    async def advice(self, session: Session, record: Record) -> list[str]:
+        """What a person might want to know about an object that was just saved."""
+        return []
 
     def added(self, record: Record) -> str:
         return f"Successfully added {self.label} [{record[self.kind.key]}]"

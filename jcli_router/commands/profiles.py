@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from jcli_router.commands import layout
+from jcli_router.commands.host import CHANGE
 from jcli_router.commands.language import JSON, Call, Command, Option, Reply, TerseRefusal
 from jcli_router.commands.session import Session
 from jcli_router.config import profiles
@@ -36,16 +37,21 @@ async def persist(session: Session, name: str, kinds: Sequence[Kind] = PROFILE_K
         saved = {kind.name for kind in kinds}
         rows += [row for row in await session.read_profile(name) if row.kind not in saved]
     await session.save_profile(name, rows)
+    session.host.counters.profile = name
 
 
 async def load(session: Session, name: str, kinds: Sequence[Kind] = PROFILE_KINDS) -> None:
+    session.actor.require(CHANGE)
     rows = await session.read_profile(name)
+    loaded = await session.host.fetch_data(profiles.digests(rows))
 
     def replace(draft: Draft) -> None:
         draft.replay(profiles.differences(draft.config, rows, kinds))
         draft.note = f"load {name}"
 
     await session.edit(replace)
+    loaded.clear()
+    session.host.counters.profile = name
 
 
 def _command(verb: str, done: str, summary: str) -> Command:

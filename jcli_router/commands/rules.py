@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from jcli_router.commands import layout
+from jcli_router.commands import layout, review
 from jcli_router.commands.forms import Form
 from jcli_router.commands.language import Call
 from jcli_router.commands.managers import Manager
@@ -85,7 +85,10 @@ class TableManager(Manager):
         return super().remark(record, field, text)
 
     def _saved(self, verb: str, record: Record) -> str:
-        return f"Successfully {verb} {self.label.replace(' ', '')} [{record['type']}] with order:{record['order']}"
+        return (
+            f"Successfully {verb} {self.label.replace(' ', '')} "
+            f"[{record['type']}] with order:{record['order']}"
+        )
 
     def added(self, record: Record) -> str:
         return self._saved("added", record)
@@ -121,6 +124,9 @@ class TableManager(Manager):
 
 
 class RouteManager(TableManager):
+    async def advice(self, session: Session, record: Record) -> list[str]:
+        return await review.advice(session, self.kind.direction, int(record["order"]))
+
     def listing(self, call: Call, items: list[Item]) -> list[str]:
         rated = self.kind.direction == "mt"
         columns = {
@@ -150,7 +156,7 @@ class RouteManager(TableManager):
         return {
             "Order": record["order"],
             "Type": record["type"],
-            **({"Rate": record.get("rate")} if self.kind.direction == "mt" else {}),
+            **({"Rate": record.get("rate", "0")} if self.kind.direction == "mt" else {}),
             "Connectors": ";".join(item.built.targets()),
             "Filter ids": self.filter_ids(session, item),
             "Options": " ".join(

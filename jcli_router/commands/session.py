@@ -1,11 +1,13 @@
 """One operator's conversation: the open dialogue, staged changes, and who is asking."""
 
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING, TypeVar
 
-from jcli_router.commands.host import ADMIN, CHANGE, Actor, Files, Host
+from jcli_router.commands.host import CHANGE, Actor, Files, Host
 from jcli_router.commands.staging import Stage
+from jcli_router.config.accounts import ADMIN
 from jcli_router.config.configuration import Change, Configuration
 from jcli_router.config.draft import Draft
 from jcli_router.config.router import Router
@@ -25,6 +27,8 @@ class Session:
         self.form: Form | None = None
         self.stages: list[Stage] = []
         self.finished = False
+        self.wants_advice = False
+        """Whether a person reads the notes, so that looking for more to say is worth the time."""
 
     @property
     def prompt(self) -> str:
@@ -42,17 +46,40 @@ class Session:
         """A router for dry runs. It draws its own random numbers, to leave real traffic's alone."""
         return Router(config or self.config, self.host.environment, random.Random())
 
-    async def edit(self, edit: Callable[[Draft], T], roles: frozenset[str] = CHANGE) -> T:
+    async def edit(
+        self, edit: Callable[[Draft], T], roles: frozenset[str] = CHANGE, dry_run: bool = False
+    ) -> T:
         self.actor.require(roles)
+        if dry_run:
+            draft = Draft(self.config)
+            result = edit(draft)
+            draft.verify()
+            return result
         if self.stages:
             return self.stages[-1].edit(edit)
         return await self.host.commit(edit, self.actor)
 
-    def begin(self, *, is_batch: bool = False) -> Stage:
+    def begin(self, *, is_batch: bool = False, base: Configuration | None = None) -> Stage:
         outer = self.stages[-1] if self.stages else None
-        stage = Stage(lambda: outer.config if outer else self.host.state.config, is_batch=is_batch)
+        stage = Stage(
+            lambda: base or (outer.config if outer else self.host.state.config), is_batch=is_batch
+        )
         self.stages.append(stage)
         return stage
+
+    @asynccontextmanager
+    async def atomically(self, note: str = "", dry_run: bool = False) -> AsyncIterator[Stage]:
+        """The edits made inside take effect together at the end, or not at all."""
+        self.actor.require(CHANGE)
+        stage = self.begin(is_batch=True)
+        try:
+            yield stage
+            stage.notes = [note] if note else stage.notes
+            if not dry_run:
+                await self.commit()
+        finally:
+            if stage in self.stages:
+                self.stages.remove(stage)
 
     async def commit(self, finish: Callable[[Draft], None] | None = None) -> None:
         """Apply the innermost stage. If that is refused, the stage stays open."""
@@ -75,12 +102,12 @@ class Session:
             raise
 
     async def _save(
-        self, profiles: dict[str, list[Change]], edit: Callable[[Draft], None] | None
+        self, saved: dict[str, list[Change]], edit: Callable[[Draft], None] | None
     ) -> None:
         # Profiles are written first and named last, so a full disk refuses the whole.
         prepared = {}
         try:
-            for name, rows in profiles.items():
+            for name, rows in saved.items():
                 prepared[name] = await self.host.prepare_profile(name, rows)
             if edit:
                 await self.host.commit(edit, self.actor)

@@ -22,7 +22,8 @@ class Stage:
         self.profiles: dict[str, list[Change]] = {}
         """What `persist` would have written."""
         self._parent = parent
-        self._before: dict[tuple[str, str], Record | None] = {}
+        self.undo: dict[tuple[str, str], Change] = {}
+        """Each changed object as it was before."""
         # A batch that only reads never pays for a copy.
         self._own = None if is_batch else parent().fork()
 
@@ -36,7 +37,7 @@ class Stage:
         result = edit(draft)
         draft.verify()
         for undo in self._own.apply(draft.changes):
-            self._before.setdefault((undo.kind, undo.key), undo.record)
+            self.undo.setdefault((undo.kind, undo.key), undo)
         self.changes += draft.changes
         self.events += draft.events
         if draft.note:
@@ -46,7 +47,7 @@ class Stage:
     def pour_into(self, draft: Draft) -> None:
         clashes = [
             f"{KINDS[kind].noun} {key}"
-            for (kind, key), record in self._before.items()
+            for kind, key, record, _ in self.undo.values()
             if draft.record(kind, key) != record
         ]
         if clashes:

@@ -1,7 +1,9 @@
 """Opening a door's port, with a limit on its connections."""
 
+import re
 from typing import Any
 
+from twisted.internet import endpoints
 from twisted.internet.error import CannotListenError
 from twisted.internet.protocol import Factory, Protocol
 
@@ -51,17 +53,41 @@ class Limited(Factory):
         return protocol
 
 
-def listen(reactor: Any, door: str, factory: Any, settings: Settings) -> Any:
+def uses_tls(settings: Settings, door: str) -> bool:
+    return (settings.of_door(door, "endpoint") or "").lower().startswith("ssl:")
+
+
+def _endpoint(reactor: Any, door: str, described: str, host: str) -> tuple[Any, str]:
+    """The endpoint and its interface, which is `host` unless it names one."""
+    if not described.lower().startswith(("tcp:", "tcp6:", "ssl:")):
+        raise Refused(f"the {door} endpoint must start with tcp:, tcp6: or ssl:")
+    if named := re.search(r"(?<!\\):interface=((?:\\.|[^:])*)", described):
+        host = named[1].replace("\\", "")
+    else:
+        described += f":interface={endpoints.quoteStringArgument(host)}"
+    try:
+        return endpoints.serverFromString(reactor, described), host
+    except Exception as error:  # Twisted and OpenSSL raise assorted errors on a bad description.
+        raise Refused(f"the {door} endpoint cannot be used: {error}") from None
+
+
+async def listen(reactor: Any, door: str, factory: Any, settings: Settings) -> Any:
     """The listening port, or None if the door is switched off."""
-    host, number = settings.of_door(door, "bind"), settings.of_door(door, "port")
-    if number is None:
+    host, number, described = (
+        settings.of_door(door, name) for name in ("bind", "port", "endpoint")
+    )
+    if described:
+        endpoint, host = _endpoint(reactor, door, described, host)
+    elif number is None:
         return None
+    else:
+        endpoint = endpoints.TCP4ServerEndpoint(reactor, number, BACKLOG, host)
     if not settings.of_door(door, "authentication") and not is_loopback(host):
         raise Refused(
             f"authentication can be switched off only on loopback, and the {door} door binds {host}"
         )
     try:
-        return reactor.listenTCP(number, factory, BACKLOG, host)
+        return await endpoint.listen(factory)
     except CannotListenError as error:
         cause = getattr(error.socketError, "strerror", None) or error.socketError
-        raise Refused(f"the {door} door cannot listen on {host}:{number}: {cause}") from None
+        raise Refused(f"the {door} door cannot listen on {host}:{error.port}: {cause}") from None

@@ -37,4 +37,5 @@ def start_logging(path: Path | None, level: str) -> None:
         except OSError:
             return  # A full disk must not stop routing.
 
-    globalLogBeginner.beginLoggingTo([observe], redirectStandardIO=False)
+    observers: list[Any] = [observe]
+    globalLogBeginner.beginLoggingTo(observers, redirectStandardIO=False)

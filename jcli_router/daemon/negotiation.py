@@ -36,7 +36,9 @@ class Negotiation:
     def feed(self, data: bytes) -> tuple[bytes, bytes]:
         """What was typed, and what to answer."""
         data, self._unfinished = self._unfinished + data, b""
-        typed, answers, position = [], [], 0
+        typed: list[bytes] = []
+        answers: list[bytes] = []
+        position = 0
         while (start := data.find(IAC, position)) >= 0:
             typed.append(data[position:start])
             found = _COMMAND.match(data, start)

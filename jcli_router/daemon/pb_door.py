@@ -15,6 +15,7 @@ from jcli_router.commands.host import Actor
 from jcli_router.daemon.doorkeeper import Doorkeeper
 from jcli_router.errors import Refused
 from jcli_router.node.api import Api
+from jcli_router.node.jasmin_calls import JasminCalls
 from jcli_router.node.node import Node
 from perspective import server
 
@@ -25,6 +26,12 @@ class RouterAvatar(server.Avatar):
     def __init__(self, node: Node, actor: Actor, mind: Any) -> None:
         super().__init__(mind)
         self._api = Api(node, actor, self)
+        self._jasmin = JasminCalls(self._api.session, node.options.warn)
+
+    def call_unpacked(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+        if name in self._jasmin.calls:
+            return self._jasmin.call(name, *arguments, **keywords)
+        return super().call_unpacked(name, *arguments, **keywords)
 
     def call(self, name: str, *arguments: Any) -> Any:
         return self._api.call(name, *arguments)

@@ -9,7 +9,7 @@ from twisted.internet.threads import deferToThreadPool
 from twisted.logger import Logger
 
 T = TypeVar("T")
-THREADS = 24
+THREADS = 64
 _log = Logger()
 
 

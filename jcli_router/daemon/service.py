@@ -4,22 +4,28 @@ import os
 import resource
 import secrets
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from twisted.internet.defer import Deferred
 from twisted.logger import Logger
 
 from jcli_router import __version__
+from jcli_router.commands.transactions import roll_back_if_overdue
+from jcli_router.config.sourcing import Sourcing
 from jcli_router.daemon.doorkeeper import Doorkeeper
-from jcli_router.daemon.listening import Limited, listen
+from jcli_router.daemon.http_door import HttpDoor
+from jcli_router.daemon.listening import Limited, listen, uses_tls
 from jcli_router.daemon.logs import start_logging
 from jcli_router.daemon.pb_door import pb_door
+from jcli_router.daemon.poller import JasminPoller
 from jcli_router.daemon.reactor_runtime import ReactorRuntime
 from jcli_router.daemon.server_files import ServerFiles
 from jcli_router.daemon.settings import Settings, is_loopback
 from jcli_router.daemon.telnet import TelnetDoor
-from jcli_router.errors import Unavailable
+from jcli_router.errors import Refused, Unavailable
 from jcli_router.node import local
 from jcli_router.node.node import Node, NodeOptions, bulk_allocation
 from jcli_router.node.plugins import load_plugins
@@ -27,6 +33,7 @@ from jcli_router.store.folder import Busy, Store
 
 _log = Logger()
 _WAIT_FOR_STORE_SECONDS = 3
+_TICK_SECONDS = 0.25
 
 
 def _info(text: str) -> None:
@@ -46,11 +53,13 @@ def serve(settings: Settings) -> None:
     load_plugins(_warn)
     daemon = Daemon(reactor, settings)
     try:
-        daemon.open_doors()
+        daemon.reactor.callWhenRunning(daemon.start)
         daemon.reactor.run()
     finally:
         local.withdraw(settings.store)
         daemon.node.close()
+    if daemon.failure:
+        daemon.failure.raiseException()
     _info("stopped")
 
 
@@ -89,9 +98,15 @@ class Daemon:
             log=_info,
             warn=_warn,
         )
-        self.node = Node(store, self.runtime, options)
-        with bulk_allocation():
-            self.node.router  # noqa: B018 (builds the index before the first message comes)
+        self.failure: Any = None
+        self._cluster: Any = None
+        if settings.redis:
+            from jcli_router.node.cluster import ClusterNode
+
+            self._cluster = ClusterNode(store, self.runtime, options, settings.redis)
+        elif local.is_in_cluster(settings.store):
+            _warn("this store was a cluster's node; without --redis it now goes its own way")
+        self.node: Node = self._cluster or Node(store, self.runtime, options)
         self.keeper = Doorkeeper(
             self.node, self.runtime, settings, settings.password or self._own_password()
         )
@@ -110,7 +125,44 @@ class Daemon:
         )
         return password
 
-    def open_doors(self) -> None:
+    def start(self) -> None:
+        def failed(failure: Any) -> None:
+            self.failure = failure
+            self.reactor.stop()
+
+        Deferred.fromCoroutine(self._start()).addErrback(failed)
+
+    async def _start(self) -> None:
+        if self._cluster:
+            await self._cluster.join()
+            self.runtime.spawn(self._cluster.follow())
+        with bulk_allocation():  # The index and the decks are ready before the first message.
+            self.node.router.config.view(Sourcing).market  # noqa: B018
+        with suppress(Refused):
+            await roll_back_if_overdue(self.node)
+        await self._open_doors()
+        self._repeat(_TICK_SECONDS, partial(roll_back_if_overdue, self.node))
+        self._repeat(_TICK_SECONDS, self.node.save_shares)
+        if self.settings.jasmin_console:
+            self._repeat(
+                self.settings.jasmin_poll_seconds, JasminPoller(self.node, self.settings).poll
+            )
+
+    def _repeat(self, seconds: float, task: Callable[[], Awaitable[None]]) -> None:
+        async def repeat() -> None:
+            last_fault = None
+            while True:
+                try:
+                    await task()
+                    last_fault = None
+                except Refused as error:
+                    if last_fault != (last_fault := str(error)):
+                        _warn(last_fault)
+                await self.runtime.sleep(seconds)
+
+        self.runtime.spawn(repeat())
+
+    async def _open_doors(self) -> None:
         settings, most = self.settings, self.settings.max_connections
         files = ServerFiles(self.runtime, settings.store, settings.import_folder)
         broker = pb_door(self.node, self.keeper, self.reactor)
@@ -121,25 +173,26 @@ class Daemon:
                 b"Error: too many connections\r\n",
             ),
             "pb": Limited(broker, most),
+            "http": Limited(HttpDoor(self.node, self.keeper, files, self.reactor), most),
         }
         for door, factory in factories.items():
-            if port := listen(self.reactor, door, factory, settings):
+            if port := await listen(self.reactor, door, factory, settings):
                 self._ports[door] = port
-                host = port.getHost().host
-                _info(f"{door} listens on {host}:{port.getHost().port}")
-                if not is_loopback(host):
-                    _warn(f"{door} listens in clear text on {host}, beyond loopback")
-        self._announce(
-            self._ports.get("pb")
-            or self.reactor.listenTCP(0, factories["pb"], interface="127.0.0.1")
-        )
+                address, has_tls = port.getHost(), uses_tls(settings, door)
+                _info(f"{door} listens on {address.host}:{address.port}{' with TLS' * has_tls}")
+                if not has_tls and not is_loopback(address.host):
+                    _warn(f"{door} listens in clear text on {address.host}, beyond loopback")
+        # Local commands need a PB port that asks for no certificate.
+        plain = None if uses_tls(settings, "pb") else self._ports.get("pb")
+        self._announce(plain or self.reactor.listenTCP(0, factories["pb"], interface="127.0.0.1"))
         self.reactor.addSystemEventTrigger(
             "before", "shutdown", lambda: Deferred.fromCoroutine(self._stop())
         )
         config = self.node.state.config
         self.reactor.callWhenRunning(
             _info,
-            f"jcli-router {__version__} is ready: store {settings.store}, zone {self.node.options.zone}, "
+            f"jcli-router {__version__} is ready: store {settings.store}, "
+            f"zone {self.node.options.zone}, "
             f"{len(config.items('mtroute'))} MT and {len(config.items('moroute'))} MO routes",
         )
 
@@ -148,6 +201,7 @@ class Daemon:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host)
         ports = {door: port.getHost().port for door, port in self._ports.items()}
         try:
+            local.remember_cluster(self.settings.store, bool(self._cluster))
             local.remember_zone(self.settings.store, self.settings.timezone)
             local.announce(
                 self.settings.store,
@@ -158,6 +212,10 @@ class Daemon:
 
     async def _stop(self) -> None:
         _info("stopping")
+        with suppress(Refused):
+            await self.node.save_shares()
+        if self._cluster:
+            self._cluster.stop_following()
         for port in self._ports.values():
             port.stopListening()
         # Let the change that is being written finish, and its answer leave.

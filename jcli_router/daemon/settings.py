@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from jcli_router.config.accounts import DOORS
 from jcli_router.config.fields import text_of
 from jcli_router.errors import Refused, located
 from jcli_router.formats import textfiles
@@ -16,7 +17,6 @@ from jcli_router.node.local import default_store
 from jcli_router.text import parse_choice, parse_flag, parse_whole, quoted
 from jcli_router.times import parse_seconds, parse_zone
 
-DOORS = ("telnet", "pb")
 _JASMIN_SECTIONS = {"jcli": ("telnet", "jcliadmin"), "router": ("pb", "radmin")}
 
 
@@ -26,6 +26,13 @@ def _setting(read: Callable[[str], Any], default: Any = None) -> Any:
 
 def _port(text: str) -> int | None:
     return None if text.lower() == "off" else parse_whole(text, 0, 65535)
+
+
+def _address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not host:
+        raise Refused(f"{quoted(text)} is not HOST:PORT")
+    return host.strip("[]"), parse_whole(port, 1, 65535)
 
 
 def _digest(text: str) -> bytes:
@@ -64,6 +71,14 @@ class Settings:
     )
     max_connections: int = _setting(lambda text: parse_whole(text, 1), 2000)
     compact_bytes: int = _setting(parse_whole, 2**20)
+    redis: str | None = _setting(str)
+    telnet_endpoint: str | None = _setting(str)
+    pb_endpoint: str | None = _setting(str)
+    http_endpoint: str | None = _setting(str)
+    jasmin_console: tuple[str, int] | None = _setting(_address)
+    jasmin_username: str = _setting(str, "jcliadmin")
+    jasmin_password: str | None = _setting(str)
+    jasmin_poll_seconds: float = _setting(_positive_seconds, 1.0)
     # One door's own address and login, as a jasmin.cfg has them.
     telnet_bind: str | None = _setting(str)
     pb_bind: str | None = _setting(str)

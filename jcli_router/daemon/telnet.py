@@ -173,7 +173,8 @@ class TelnetConsole(Protocol):
         if line.strip() and len(line) < 10_000 and not holds_secret(line):
             self._editor.history.append(line)
         try:
-            text = (await execute(session, line)).text
+            reply = await execute(session, line)
+            text = "\n".join([reply.text, *reply.notes]) if reply.insists else reply.text
         except Exception:
             _log.failure("a console command failed")
             text = "Error: the command failed unexpectedly; the daemon's log has the details"
@@ -185,7 +186,8 @@ class TelnetConsole(Protocol):
         editor = self._editor
         start, candidates = await complete(session, editor.line[: editor.cursor])
         words = [word for word, _ in candidates]
-        common, typed = os.path.commonprefix(words), editor.line[start : editor.cursor]
+        common = os.path.commonprefix(words)  # noqa: RUF071 (these are words, not paths)
+        typed = editor.line[start : editor.cursor]
         if len(words) == 1 or len(common) > len(typed):
             if not common.startswith(typed):
                 editor.erase_to(start)

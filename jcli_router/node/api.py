@@ -2,21 +2,28 @@
 
 import inspect
 from collections.abc import Awaitable, Callable
+from itertools import chain
+from time import perf_counter
 from typing import Any, TypeVar
 
 from jcli_router import __version__
-from jcli_router.commands import connectors, dry_run, profiles
+from jcli_router.commands import connectors, declaring, dry_run, least_cost, profiles, rating
 from jcli_router.commands.batch import run_batch
 from jcli_router.commands.completion import complete
 from jcli_router.commands.host import ANYONE, CHANGE, READ, TRAFFIC, Actor, Files
 from jcli_router.commands.interpreter import MANAGERS, execute
 from jcli_router.commands.managers import Manager
 from jcli_router.commands.session import Session
-from jcli_router.config.connectors import DownConnectors
+from jcli_router.config.catalogue import PROFILE_KINDS
+from jcli_router.config.configuration import Change
+from jcli_router.config.connectors import HEALTH, DownConnectors
 from jcli_router.config.draft import Draft
 from jcli_router.config.fields import Record, text_of
-from jcli_router.config.messages import Message, check_keys
+from jcli_router.config.kinds import KINDS
+from jcli_router.config.messages import LcrRequest, Message, check_keys
+from jcli_router.config.profiles import contents
 from jcli_router.config.referee import Pending
+from jcli_router.config.secrets import without_secrets
 from jcli_router.errors import Refused, located
 from jcli_router.node.node import Node
 from jcli_router.text import parse_choice, quoted
@@ -61,6 +68,8 @@ class Api:
         self.actor = actor
         self.session = Session(node, actor, files)
         self._turn = node.runtime.gate(1)
+        self._copied: object = None
+        """Keeps the data of a file's configuration in memory until the client has fetched it."""
 
     def call(self, name: str, *arguments: Any) -> Any:
         """The result, or a coroutine that gives it."""
@@ -79,15 +88,16 @@ class Api:
 
     @offered(TRAFFIC)
     def route(self, request: Any) -> Record | Awaitable[Record]:
-        now = self.node.now()
+        node, started = self.node, perf_counter()
+        now = node.now()
         message = Message(request, now)
         try:
-            return self.node.settle(self.node.router.decide_now(message), now)
+            return node.settle(node.router.decide_now(message), now, started)
         except Pending:
-            return self._route_slowly(message)
+            return self._route_slowly(message, started)
 
-    async def _route_slowly(self, message: Message) -> Record:
-        return self.node.settle(await self.node.router.decide(message), self.node.now())
+    async def _route_slowly(self, message: Message, started: float) -> Record:
+        return self.node.settle(await self.node.router.decide(message), self.node.now(), started)
 
     @offered(TRAFFIC)
     async def route_many(self, requests: Any) -> list[Record]:
@@ -108,6 +118,32 @@ class Api:
         return await dry_run.explain(self.session, request)
 
     @offered(TRAFFIC)
+    async def lcr(self, request: Any) -> Record:
+        """Like `lcr_test`, for a call that will be made: it counts towards load distribution."""
+        query = LcrRequest(request, self.node.now())
+        ranking = await self.node.router.rank(query, explain=False)
+        self.node.count_share(ranking)
+        return least_cost.answer_of(ranking, query)
+
+    @offered(ANYONE)
+    async def lcr_test(self, request: Any) -> Record:
+        return await least_cost.rank(self.session, request)
+
+    @offered(TRAFFIC)
+    async def outcomes(self, outcomes: Any) -> list[Record]:
+        # A session of its own, so that traffic is never caught up in what this one has staged.
+        session = Session(self.node, self.actor, self.session.files)
+        return await rating.record_outcomes(session, listed(outcomes, "outcomes"))
+
+    @offered(TRAFFIC)
+    async def outcome(self, outcome: Any) -> Record:
+        return (await self.outcomes([outcome]))[0]
+
+    @offered(READ)
+    def rate_test(self, request: Any) -> Record:
+        return rating.explain(self.session, request)
+
+    @offered(TRAFFIC)
     async def set_health(self, cid: Any, up: Any, session: Any = None) -> None:
         if not isinstance(up, bool):
             raise Refused("up must be true or false")
@@ -126,17 +162,20 @@ class Api:
 
     @offered(ANYONE)
     async def execute(self, line: Any) -> Record:
+        self.session.wants_advice = self.actor.door != "http"
         async with self._turn:
             reply = await execute(self.session, text_of(line))
         state = {"prompt": self.session.prompt, "finished": self.session.finished}
         return {"ok": reply.ok, "text": reply.text, "notes": reply.notes, **state}
 
     @offered(ANYONE)
-    async def run(self, lines: Any, dry_run: Any = False) -> Record:
+    async def run(self, lines: Any, dry_run: Any = False, strict: Any = False) -> Record:
         lines = lines.splitlines() if isinstance(lines, str) else listed(lines, "lines", 10_000_000)
         if not all(isinstance(line, str) for line in lines):
             raise Refused("lines must be text")
-        result = await run_batch(self.node, self.actor, self.session.files, lines, bool(dry_run))
+        result = await run_batch(
+            self.node, self.actor, self.session.files, lines, bool(dry_run), bool(strict)
+        )
         return {
             "ok": result.error is None,
             "output": "\n".join(reply.text for reply in result.replies if reply.text),
@@ -144,6 +183,7 @@ class Api:
             "error": result.error,
             "line": result.line,
             "changes": result.changes,
+            "forbidden": result.forbidden,
         }
 
     @offered(ANYONE)
@@ -159,6 +199,7 @@ class Api:
             "account": self.actor.name,
             "role": self.actor.role,
             "revision": self.node.state.revision,
+            "trouble": self.node.trouble,
             "timezone": str(self.node.options.zone),
             "allow_python": self.node.options.allow_python,
             "mt_routes": len(config.items("mtroute")),
@@ -173,13 +214,12 @@ class Api:
     async def provision(self, steps: Any) -> int:
         """Carry out all the steps or none."""
         session = Session(self.node, self.actor, self.session.files)
-        stage = session.begin(is_batch=True)
-        for number, step in enumerate(listed(steps, "steps", 1_000_000), 1):
-            with located(f"step {number}"):
-                await session.edit(_provisioning(step))
-            if number % _MESSAGES_PER_TURN == 0:
-                await self.node.runtime.pause()
-        await session.commit()
+        async with session.atomically() as stage:
+            for number, step in enumerate(listed(steps, "steps", 1_000_000), 1):
+                with located(f"step {number}"):
+                    await session.edit(_provisioning(step))
+                if number % _MESSAGES_PER_TURN == 0:
+                    await self.node.runtime.pause()
         return len(stage.changes)
 
     @offered(CHANGE)
@@ -203,10 +243,41 @@ class Api:
     @offered(READ)
     def get_all(self, kind: Any) -> list[Record]:
         manager, session = _manager(kind), self.session
+        self.actor.require(manager.roles)
         return [
             manager.data(session, manager.visible(session, i))
             for i in session.config.listed(manager.kind.name)
         ]
+
+    @offered(READ)
+    async def copy(self, name: Any = "running") -> Record:
+        """All that a client needs to work on a configuration by itself, but its large data."""
+        config = self._copied = (
+            await declaring.configuration_named(self.session, text_of(name))
+        ).fork()
+        rows: list[Any] = []
+        for row in chain(contents(config, [*PROFILE_KINDS, HEALTH]), config.ledger.rows()):
+            if not isinstance(row, Change):
+                rows.append(("ledger", *row))
+            else:
+                shown = (
+                    row.record
+                    if self.session.sees_secrets
+                    else without_secrets(KINDS[row.kind], row.record or {})
+                )
+                rows.append(("item", *row._replace(record=shown)))
+            if not len(rows) % 500:
+                await self.node.runtime.pause()
+        return {
+            "rows": rows,
+            "timezone": str(self.node.options.zone),
+            "masked": not self.session.sees_secrets,
+        }
+
+    @offered(READ)
+    async def data(self, digest: Any) -> str:
+        content = await self.node.runtime.blocking(self.node.shelf.get(text_of(digest)).content)
+        return content.decode()
 
     @offered(CHANGE)
     async def persist(self, profile: Any = profiles.DEFAULT_PROFILE) -> None:

@@ -16,6 +16,7 @@ PASSWORD_FILE = "admin-password"
 LOCAL_ACCOUNT = "(local)"
 _DAEMON_FILE = "daemon.json"
 _ZONE_FILE = "timezone"
+_CLUSTER_FILE = "in-cluster"
 
 
 class Whereabouts(NamedTuple):
@@ -86,3 +87,15 @@ def remember_zone(store: Path, name: str | None) -> None:
     else:
         with touching(store / _ZONE_FILE, "remove"):
             (store / _ZONE_FILE).unlink(missing_ok=True)
+
+
+def is_in_cluster(store: Path) -> bool:
+    return (store / _CLUSTER_FILE).exists()
+
+
+def remember_cluster(store: Path, is_member: bool) -> None:
+    """So that a local command does not give one node's copy a history of its own."""
+    with touching(store / _CLUSTER_FILE, "write"):
+        (store / _CLUSTER_FILE).touch(0o600) if is_member else (store / _CLUSTER_FILE).unlink(
+            missing_ok=True
+        )

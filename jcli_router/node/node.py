@@ -2,23 +2,30 @@
 
 import copy
 import gc
+import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from jcli_router.commands.host import Actor, Prepared
+from jcli_router.config import profiles
+from jcli_router.config.accounts import ADMIN
 from jcli_router.config.configuration import Change
 from jcli_router.config.counters import Counters
 from jcli_router.config.draft import Draft
 from jcli_router.config.fields import Record
 from jcli_router.config.referee import PATTERN_SECONDS, Environment, Question
 from jcli_router.config.router import Router
+from jcli_router.config.shelf import Shelf, Volume
 from jcli_router.config.state import State, entry_of
 from jcli_router.config.verdicts import Verdict
-from jcli_router.errors import Refused, located
+from jcli_router.datafiles import digest_of
+from jcli_router.errors import Refused, Unavailable, located
+from jcli_router.lcr.pipeline import Ranking
 from jcli_router.node.runtime import Runtime
 from jcli_router.node.watchdog import match_within
 from jcli_router.routing import Undecidable
@@ -28,6 +35,7 @@ from jcli_router.store.memory import MemoryStore
 from jcli_router.times import stamp_text
 
 T = TypeVar("T")
+DATA_GRACE_SECONDS = 3600
 
 
 def _ignore(text: str) -> None:
@@ -57,16 +65,29 @@ def bulk_allocation() -> Iterator[None]:
 
 
 class Node:
+    trouble: str | None = None
+    """Why no change can be made at the moment."""
+
     def __init__(self, store: Store | MemoryStore, runtime: Runtime, options: NodeOptions) -> None:
         self.store = store
         self.runtime = runtime
         self.options = options
         self.environment = Environment(
-            self.now, self._ask, runtime.pause, match_within, options.allow_python
+            options.zone,
+            self.now,
+            time.time,
+            self._ask,
+            runtime.pause,
+            match_within,
+            options.allow_python,
         )
         self.counters = Counters(self.now())
-        self.state = State(self._data)
+        self.shelf = Shelf(store.read_data)
+        self.state = State(self.shelf)
+        self.identity = secrets.token_hex(8)
         self.writing = runtime.gate(1)
+        self.snapshotting = runtime.gate(1)
+        self.snapshots_replaced = 0
         self._compacting = False
         self._workers: dict[bool, Any] = {}
         if isinstance(store, Store):
@@ -88,6 +109,10 @@ class Node:
         if isinstance(self.store, Store):
             self.store.close()
 
+    @property
+    def is_ready(self) -> bool:
+        return True
+
     def now(self) -> datetime:
         # Whole seconds, so that a window ending at 17:59:59 meets one opening at 18:00:00.
         return datetime.fromtimestamp(int(time.time()), self.options.zone)
@@ -98,18 +123,41 @@ class Node:
             self._router = Router(self.state.config, self.environment)
         return self._router
 
-    def settle(self, verdict: Verdict, now: datetime) -> Record:
+    def settle(self, verdict: Verdict, now: datetime, started: float) -> Record:
         """Count a decision that a gateway will act on, and give it as plain data."""
         origin = verdict.message.connector
-        self.counters.count(
-            verdict, now, origin is not None and origin in self.state.config.items("smppc")
-        )
+        is_known = origin is not None and origin in self.state.config.items("smppc")
+        self.counters.count(verdict, now, is_known, time.perf_counter() - started)
+        if ranking := verdict.decision.choice.detail:
+            self.count_share(ranking)
         return verdict.plain()
 
-    def _data(self, digest: str) -> Any:
-        raise Refused(f"there is no data file {digest}")
+    def count_share(self, ranking: Ranking) -> None:
+        if ranking.share_key and ranking.candidates:
+            self.state.ledger.count_share(
+                ranking.share_key, ranking.candidates[0].supplier.name, time.time()
+            )
+
+    async def save_shares(self) -> None:
+        """Decisions count at once here, and reach the journal and other nodes through this."""
+        unsaved = self.state.ledger.unsaved_shares
+
+        def save(draft: Draft) -> None:
+            shares = [[*key, *share] for key, share in unsaved.items()]
+            draft.events.append({"event": "shares", "shares": shares, "node": self.identity})
+
+        if unsaved:
+            await self.commit(save, Actor("(router)", ADMIN, "timer"))
+
+    @cached_property
+    def _lookups(self) -> Any:
+        from jcli_router.node.lookups import Lookups
+
+        return Lookups(self.runtime)
 
     async def _ask(self, question: Question) -> Any:
+        if question.topic == "lookup":
+            return await self._lookups.ask(question.subject, question.about)
         from jcli_router.node.workers import Workers
 
         is_pattern, subject = question.topic == "pattern", question.about
@@ -133,16 +181,23 @@ class Node:
     async def commit(self, edit: Callable[[Draft], T], actor: Actor) -> T:
         async with self.writing:
             while True:
+                await self.before_editing()
                 draft = Draft(self.state.config)
                 result = edit(draft)
                 draft.verify()
                 if not (draft.changes or draft.events):
                     return result
                 at = stamp_text(self.now().astimezone(UTC))
+                number, mark = self.state.sequence + 1, secrets.token_hex(8)
+                await self.save_data(profiles.digests(change for change, _ in draft.changes))
                 if await self.record(
-                    entry_of(draft, self.state.sequence + 1, at, actor.name, actor.door), draft
+                    entry_of(draft, number, mark, at, actor.name, actor.door), draft
                 ):
                     return result
+
+    async def before_editing(self) -> None:
+        if self.trouble:
+            raise Unavailable(f"no change can be made now: {self.trouble}")
 
     async def record(self, entry: Record, draft: Draft) -> bool:
         """Journal and apply an entry. False if the state has moved on, and it must be made anew."""
@@ -158,6 +213,9 @@ class Node:
         revision = self.state.revision
         with bulk_allocation() if len(draft.changes) > 5000 else nullcontext():
             self.state.apply(entry, draft)
+        for event in entry["events"]:
+            if event.get("node") == self.identity:
+                self.state.ledger.shares_saved(event["shares"])
         if self.state.revision > revision:
             what = self.state.history[-1].what
             self.options.log(
@@ -168,10 +226,10 @@ class Node:
             isinstance(store, Store)
             and not self._compacting
             and store.journal.size > self.options.compact_bytes
+            and store.journal.size > store.snapshot_size
         ):
-            if store.journal.size > store.snapshot_size:
-                self._compacting = True
-                self.runtime.spawn(self.compact(store))
+            self._compacting = True
+            self.runtime.spawn(self.compact(store))
 
     async def compact(self, store: Store) -> None:
         try:
@@ -179,10 +237,18 @@ class Node:
                 newest = await self.runtime.blocking(
                     lambda: store.journal.begin_file(self.state.sequence + 1)
                 )
-                rows = self.state.rows()
+                sequence, rows, replaced = (
+                    self.state.sequence,
+                    self.state.rows(),
+                    self.snapshots_replaced,
+                )
             pieces = await self.packed("snapshot", rows)
-            await self.runtime.blocking(lambda: store.write_snapshot(pieces))
-            await self.runtime.blocking(lambda: store.journal.drop_all_but(newest))
+            async with self.snapshotting:
+                if replaced != self.snapshots_replaced:
+                    return
+                await self.runtime.blocking(lambda: store.write_snapshot(pieces))
+                await self.runtime.blocking(lambda: store.journal.drop_all_but(newest))
+            await self.snapshot_written(store, sequence, pieces)
         except Refused as error:
             self.options.warn(f"no snapshot was written, so the journal is kept: {error}")
         finally:
@@ -194,6 +260,45 @@ class Node:
             pieces.append(piece)
             await self.runtime.pause()
         return pieces
+
+    async def snapshot_written(self, store: Store, sequence: int, pieces: list[bytes]) -> None:
+        """Remove the data files that nothing has needed for a while."""
+        unused = store.data_older_than(time.time() - DATA_GRACE_SECONDS)
+        if unused:
+            async with self.writing:
+                unused -= self.state.digests() | await self.profile_digests()
+                await self.runtime.blocking(lambda: store.drop_data(unused))
+
+    async def profile_digests(self) -> set[str]:
+        needed: set[str] = set()
+        for name in await self.profile_names():
+            needed |= profiles.digests(await self.read_profile(name))
+        return needed
+
+    # Large data
+
+    async def keep_data(self, text: str) -> Volume:
+        content = text.encode("utf-8", "replace")
+        volume = self.shelf.get(await self.runtime.blocking(lambda: digest_of(content)))
+        for _ in volume.load(content, is_new=True):
+            await self.runtime.pause()
+        return volume
+
+    async def fetch_data(self, digests: Iterable[str]) -> list[Volume]:
+        volumes = [self.shelf.get(digest) for digest in digests]
+        for volume in volumes:
+            if not volume.is_loaded:
+                content = await self.runtime.blocking(partial(self.store.read_data, volume.digest))
+                for _ in volume.load(content, is_new=False):
+                    await self.runtime.pause()
+        return volumes
+
+    async def save_data(self, digests: Iterable[str]) -> None:
+        for volume in map(self.shelf.get, digests):
+            # New content is written even if the name is there: that mends a damaged file.
+            if volume.unsaved or not self.store.has_data(volume.digest):
+                await self.runtime.blocking(partial(self.store.write_data, volume.content()))
+                volume.unsaved = None
 
     # Profiles
 
@@ -207,6 +312,8 @@ class Node:
         ]
 
     async def prepare_profile(self, name: str, rows: Iterable[Change]) -> Prepared:
+        rows = list(rows)
+        await self.save_data(profiles.digests(rows))
         pieces = await self.packed("profile", map(tuple, rows))
         return await self.runtime.blocking(lambda: self.store.prepare_profile(name, pieces))
 

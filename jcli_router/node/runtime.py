@@ -1,5 +1,6 @@
 """How a node waits. The daemon waits in its reactor; a command line simply blocks."""
 
+import time
 from collections.abc import Callable, Coroutine
 from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import Any, Protocol, TypeVar
@@ -8,6 +9,8 @@ T = TypeVar("T")
 
 
 class Runtime(Protocol):
+    async def sleep(self, seconds: float) -> None: ...
+
     async def pause(self) -> None:
         """Let other work run."""
 
@@ -32,6 +35,9 @@ def finish(task: Coroutine[Any, Any, T]) -> T:
 
 
 class InlineRuntime:
+    async def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
     async def pause(self) -> None:
         """There is no other work."""
 

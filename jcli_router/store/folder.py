@@ -1,7 +1,6 @@
 """A store: a private folder with one writer."""
 
 import fcntl
-import hashlib
 import os
 import re
 from collections.abc import Callable, Collection
@@ -9,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from jcli_router.datafiles import digest_of
 from jcli_router.errors import Refused
 from jcli_router.store import frames
 from jcli_router.store.files import TEMPORARY_PREFIX, Replacement, replace_file, touching
@@ -33,10 +33,6 @@ def check_profile_name(name: str) -> str:
             f"{quoted(name)} is not a profile name: use letters, digits, _, - and single dots"
         )
     return name
-
-
-def digest_of(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 class Store:
@@ -87,6 +83,10 @@ class Store:
         if not self._profile(name).exists():
             raise NoSuchProfile(f"there is no profile {name}")
         return self._read_rows(self._profile(name), "profile")
+
+    def profile_content(self, name: str) -> bytes:
+        with touching(self._profile(name), "read"):
+            return self._profile(name).read_bytes()
 
     def prepare_profile(self, name: str, pieces: list[bytes]) -> Replacement:
         path = self._profile(name)

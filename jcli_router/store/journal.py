@@ -35,7 +35,8 @@ class Journal:
                 frames.read_header(file, "journal")
                 if int(path.name[-12:]) > after + 1:
                     raise frames.Damaged(
-                        f"follows entry {after + 1}, but the snapshot or journal with that is missing"
+                        f"follows entry {after + 1}, "
+                        f"but the snapshot or journal with that is missing"
                     )
                 try:
                     for entry in frames.read_frames(file):
@@ -49,7 +50,8 @@ class Journal:
                     if path != files[-1]:
                         raise
                     self._warn(
-                        f"{path} ends in an unfinished write, which was never acknowledged; ignoring it"
+                        f"{path} ends in an unfinished write, "
+                        f"which was never acknowledged; ignoring it"
                     )
                     self._end = torn.offset
             self._path = path

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from jcli_router.datafiles import digest_of
 from jcli_router.errors import Refused
 from jcli_router.store import frames
-from jcli_router.store.folder import NoSuchProfile, check_profile_name, digest_of
+from jcli_router.store.folder import NoSuchProfile, check_profile_name
 
 
 @dataclass

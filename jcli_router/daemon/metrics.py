@@ -1,0 +1,106 @@
+"""Prometheus metrics, made from the node's counters when they are asked for."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import accumulate, islice
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from jcli_router.config.connectors import DownConnectors
+from jcli_router.config.counters import LATENCY_BOUNDS
+from jcli_router.config.sourcing import Sourcing
+from jcli_router.node.node import Node
+
+MAX_SERIES = 500
+
+
+class _NodeCollector(Collector):
+    def __init__(self, node: Node) -> None:
+        self._node = node
+
+    def collect(self) -> Iterator[Metric]:
+        node, config = self._node, self._node.state.config
+        yield from self._decisions()
+        yield from self._suppliers()
+        yield GaugeMetricFamily(
+            "jcli_router_configuration_revision", "Number of the last change", node.state.revision
+        )
+        yield GaugeMetricFamily(
+            "jcli_router_accepts_changes", "0 while Redis is out of reach", not node.trouble
+        )
+        routes = GaugeMetricFamily(
+            "jcli_router_routes", "Routes in each table", labels=["direction"]
+        )
+        for direction in ("mt", "mo"):
+            routes.add_metric([direction], len(config.items(f"{direction}route")))
+        yield routes
+        up = GaugeMetricFamily(
+            "jcli_router_connector_up", "0 if routes skip it", labels=["connector"]
+        )
+        for cid in islice(config.keys("smppc"), MAX_SERIES):
+            up.add_metric([cid], cid not in config.view(DownConnectors))
+        yield up
+
+    def _decisions(self) -> Iterator[Metric]:
+        counters = self._node.counters
+        # The first to be seen keep their series, so that no counter ever goes down.
+        series: Counter[tuple[str, ...]] = Counter()
+        for place, ((direction, order, cid), count) in enumerate(counters.routed.items()):
+            series[
+                (direction, str(order), cid)
+                if place < MAX_SERIES
+                else (direction, "other", "other")
+            ] += count
+        routed = CounterMetricFamily(
+            "jcli_router_decisions",
+            "Messages given a connector",
+            labels=["direction", "route", "connector"],
+        )
+        rejected = CounterMetricFamily(
+            "jcli_router_rejections", "Messages given none", labels=["direction", "cause"]
+        )
+        for family, counts in ((routed, series.items()), (rejected, counters.rejected.items())):
+            for labels, count in counts:
+                family.add_metric(labels, count)
+            yield family
+        buckets = list(
+            zip([*map(str, LATENCY_BOUNDS), "+Inf"], accumulate(counters.latencies), strict=True)
+        )
+        yield HistogramMetricFamily(
+            "jcli_router_decision_seconds", "Time to decide", buckets, counters.latency_sum
+        )
+
+    def _suppliers(self) -> Iterator[Metric]:
+        market, now = (
+            self._node.state.config.view(Sourcing).market,
+            self._node.environment.seconds(),
+        )
+        quality = GaugeMetricFamily(
+            "jcli_router_supplier_quality",
+            "Figures of the supplier's window",
+            labels=["supplier", "metric"],
+        )
+        balance = GaugeMetricFamily(
+            "jcli_router_supplier_balance", "What is owed", labels=["supplier"]
+        )
+        for name, supplier in islice(market.suppliers.items(), MAX_SERIES):
+            balance.add_metric([name], float(market.balance(supplier)))
+            for metric, value in market.experience.quality.figures(
+                f"supplier:{name}", supplier.queues[0], now
+            ).items():
+                if value is not None:
+                    quality.add_metric([name, metric], float(value))
+        yield from (quality, balance)
+
+
+def exposition(node: Node) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_NodeCollector(node))
+    return generate_latest(registry)

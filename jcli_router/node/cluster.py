@@ -1,0 +1,321 @@
+"""A node whose journal is in Redis. It answers from its own memory, and keeps its own copy.
+
+It takes from Redis only what continues its own history. If Redis has less, the node gives it
+the rest; if Redis has another history, the node keeps its own and refuses changes.
+"""
+
+import io
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+from jcli_router.commands.host import Prepared
+from jcli_router.config import profiles
+from jcli_router.config.catalogue import PROFILE_KINDS
+from jcli_router.config.configuration import Change
+from jcli_router.config.draft import Draft
+from jcli_router.config.fields import Record
+from jcli_router.config.shelf import Volume
+from jcli_router.config.state import State, changes_in
+from jcli_router.datafiles import digest_of
+from jcli_router.errors import Refused, Unavailable, located
+from jcli_router.node.node import DATA_GRACE_SECONDS, Node, NodeOptions
+from jcli_router.node.runtime import Runtime
+from jcli_router.store import frames
+from jcli_router.store.folder import Store
+from jcli_router.store.shared import Position, SharedStore
+
+POLL_SECONDS = 0.25
+# After Redis was away, every node gets this long to give it the entries that it lost.
+SETTLING_SECONDS = 1.0
+_DATA_KINDS = [kind for kind in PROFILE_KINDS if kind.data_key]
+
+
+class Diverged(Unavailable):
+    pass
+
+
+@dataclass
+class _SharedProfile:
+    local: Prepared
+    content: bytes
+
+    def publish(self) -> None:
+        self.local.publish()
+
+    def discard(self) -> None:
+        self.local.discard()
+
+
+class ClusterNode(Node):
+    store: Store
+
+    def __init__(self, store: Store, runtime: Runtime, options: NodeOptions, url: str) -> None:
+        self.shared = SharedStore(url)
+        super().__init__(store, runtime, options)
+        self.trouble: str | None = "it has not reached Redis yet"
+        self._writable_at = 0.0
+        self._profiles_mark: bytes | None = b""
+        self._copy_is_behind = False
+        self._is_closed = self._has_joined = False
+
+    def close(self) -> None:
+        self._is_closed = True
+        self.shared.close()
+        super().close()
+
+    def stop_following(self) -> None:
+        self._is_closed = True
+
+    @property
+    def is_ready(self) -> bool:
+        return self._has_joined or self.state.sequence > 0
+
+    @property
+    def _position(self) -> Position:
+        state = self.state
+        return Position(state.sequence, state.mark_at(state.sequence) or "", state.lineage)
+
+    # Following
+
+    async def join(self) -> None:
+        with suppress(Refused):
+            async with self.writing:
+                await self._catch_up()
+            if not await self.runtime.blocking(self.shared.is_durable):
+                self.options.warn(
+                    f"{self.shared.name} should run with appendonly yes and appendfsync always"
+                )
+
+    async def follow(self) -> None:
+        while not self._is_closed:
+            try:
+                await self.runtime.blocking(
+                    partial(self.shared.wait, self.state.sequence, POLL_SECONDS)
+                )
+                async with self.writing:
+                    await self._catch_up()
+            except Refused as error:
+                self._note_trouble(error)
+                await self.runtime.sleep(POLL_SECONDS)
+
+    def _note_trouble(self, error: Refused) -> None:
+        if (
+            not self._is_closed
+            and (self.trouble or "").partition("(")[0] != str(error).partition("(")[0]
+        ):
+            self.options.warn(f"{error}; routing goes on from this node's own copy")
+        self.trouble = str(error)
+
+    async def _catch_up(self) -> None:
+        try:
+            while not await self._take_news():
+                pass
+        except Refused as error:
+            self._note_trouble(error)
+            raise
+        if self.trouble:
+            self._writable_at = time.monotonic() + SETTLING_SECONDS * bool(self.state.sequence)
+            self.options.log(f"in step with {self.shared.name} at revision {self.state.revision}")
+        self.trouble, self._has_joined = None, True
+
+    def _diverged(self) -> Diverged:
+        return Diverged(
+            f"{self.shared.name} holds another history than the store {self.store.folder}; "
+            "to join it, export what is needed and start this node on an empty store"
+        )
+
+    async def _take_news(self) -> bool:
+        """One step towards Redis' state. True when they are the same."""
+        state = self.state
+        news = await self.runtime.blocking(partial(self.shared.news, state.sequence))
+        head = news.head or Position(0, "", state.lineage)
+        if head.sequence <= state.sequence:
+            if head.lineage != state.lineage or state.mark_at(head.sequence) not in (
+                head.mark,
+                None,
+            ):
+                raise self._diverged()
+            if head.sequence < state.sequence:
+                await self._seed(head.mark)
+                return False
+            if news.profiles_mark != self._profiles_mark:
+                await self._exchange_profiles()
+                self._profiles_mark = news.profiles_mark
+            return True
+        if not news.entries or news.entries[0][0] != state.sequence + 1:
+            await self._adopt_snapshot()
+            return False
+        for sequence, after, frame in news.entries:
+            if after != self._position.mark:
+                raise self._diverged()
+            with located(f"entry {sequence} in {self.shared.name}"):
+                (entry,) = frames.read_frames(io.BytesIO(frame))
+                loaded = await self._fetch_if_there(profiles.digests(changes_in(entry)))
+                await self._keep(entry, state.draft_of(entry), frame)
+            loaded.clear()
+        return False
+
+    async def _fetch_if_there(self, digests: set[str]) -> list[Volume]:
+        """A file that was replaced long ago may be gone, and the entries after it still count."""
+        loaded = []
+        for digest in digests:
+            await self._download(digest)
+            if self.store.has_data(digest) or self.shelf.get(digest).unsaved:
+                loaded += await self.fetch_data([digest])
+        return loaded
+
+    async def _keep(self, entry: Record, draft: Draft, frame: bytes) -> None:
+        """Redis has the entry, so it holds even if this node's disk does not take it."""
+        try:
+            if not self._copy_is_behind:
+                await self.runtime.blocking(
+                    partial(self.store.journal.append, entry["sequence"], frame)
+                )
+        except Unavailable as error:
+            self._copy_is_behind = True
+            self.options.warn(f"{error}; this node's own copy is behind until the disk recovers")
+        self.apply(entry, draft)
+        if self._copy_is_behind:
+            with suppress(Unavailable):
+                await self._replace_copy(
+                    self.state, await self.packed("snapshot", self.state.rows())
+                )
+
+    async def _replace_copy(self, state: State, pieces: list[bytes]) -> None:
+        def write() -> None:
+            self.store.write_snapshot(pieces)
+            self.store.journal.drop_all_but(self.store.journal.begin_file(state.sequence + 1))
+
+        async with self.snapshotting:
+            await self.runtime.blocking(write)
+            self.state, self._copy_is_behind = state, False
+            self.snapshots_replaced += 1
+
+    async def _adopt_snapshot(self) -> None:
+        content, own = await self.runtime.blocking(self.shared.snapshot), self._position
+        with located(f"the snapshot in {self.shared.name}"):
+            rows = await self.runtime.blocking(
+                lambda: frames.unpack_rows(io.BytesIO(content), "snapshot")
+            )
+            state = State(self.shelf)
+            for start in range(0, len(rows), frames.ROWS_PER_FRAME):
+                state.restore(rows[start : start + frames.ROWS_PER_FRAME])
+                await self.runtime.pause()
+        continues = state.lineage == own.lineage and state.mark_at(own.sequence) in (own.mark, None)
+        if state.sequence <= own.sequence or (own.sequence and not continues):
+            raise self._diverged()
+        await self._fetch_if_there(profiles.digests(profiles.contents(state.config, _DATA_KINDS)))
+        state.ledger.unsaved_shares = self.state.ledger.unsaved_shares
+        await self._replace_copy(state, [content])
+
+    async def _seed(self, after: str) -> None:
+        await self._upload(d for d in self.state.digests() if self.store.has_data(d))
+        snapshot = b"".join(await self.packed("snapshot", self.state.rows()))
+        if await self.runtime.blocking(partial(self.shared.seed, after, self._position, snapshot)):
+            self.options.log(
+                f"gave {self.shared.name} this node's state, at revision {self.state.revision}"
+            )
+        self._writable_at = time.monotonic() + SETTLING_SECONDS
+
+    # Changing
+
+    async def before_editing(self) -> None:
+        try:
+            await self._catch_up()
+            while (wait := self._writable_at - time.monotonic()) > 0:
+                await self.runtime.sleep(min(wait, POLL_SECONDS))
+                await self._catch_up()
+        except Refused as error:
+            raise Unavailable(f"no change can be made now: {error}") from None
+
+    async def record(self, entry: Record, draft: Draft) -> bool:
+        frame, own = frames.frame(entry), self._position
+        position = Position(entry["sequence"], entry["mark"], own.lineage or entry["mark"])
+        try:
+            taken = await self.runtime.blocking(
+                partial(self.shared.append, own.mark, position, frame)
+            )
+        except Unavailable as error:
+            self._note_trouble(error)
+            raise Unavailable(f"{error}; the change may or may not have been made") from None
+        if taken:
+            await self._keep(entry, draft, frame)
+        return taken
+
+    async def snapshot_written(self, store: Store, sequence: int, pieces: list[bytes]) -> None:
+        await super().snapshot_written(store, sequence, pieces)
+        if not self.trouble:
+            with suppress(Unavailable):  # Then the journal in Redis only stays longer.
+                await self.runtime.blocking(
+                    partial(self.shared.fold, self.state.lineage, sequence, b"".join(pieces))
+                )
+                needed = await self.profile_digests() | self.state.digests()
+                await self.runtime.blocking(
+                    partial(self.shared.drop_data, time.time() - DATA_GRACE_SECONDS, needed)
+                )
+
+    # Large data and profiles
+
+    async def _upload(self, digests: Iterable[str]) -> None:
+        def upload(volume: Volume) -> None:
+            if not self.shared.claim_data(volume.digest):
+                self.shared.write_data(volume.digest, volume.content())
+
+        for digest in digests:
+            await self.runtime.blocking(partial(upload, self.shelf.get(digest)))
+
+    async def _download(self, digest: str) -> None:
+        def download() -> None:
+            content = self.shared.read_data(digest)
+            if content is not None and digest_of(content) == digest:
+                self.store.write_data(content)
+
+        if not self.store.has_data(digest) and not self.shelf.get(digest).unsaved:
+            await self.runtime.blocking(download)
+
+    async def save_data(self, digests: Iterable[str]) -> None:
+        digests = list(digests)
+        await super().save_data(digests)
+        await self._upload(digests)
+
+    async def fetch_data(self, digests: Iterable[str]) -> list[Volume]:
+        digests = list(digests)
+        for digest in digests:
+            await self._download(digest)
+        return await super().fetch_data(digests)
+
+    async def _exchange_profiles(self) -> None:
+        def exchange() -> None:
+            theirs = self.shared.profiles()
+            own = {name: self.store.profile_content(name) for name in self.store.profile_names()}
+            for name, content in theirs.items():
+                if own.get(name) != content:
+                    self.store.prepare_profile(name, [content]).publish()
+            if missing := {name: own[name] for name in own.keys() - theirs.keys()}:
+                self.shared.write_profiles(missing, replace=False)
+
+        await self.runtime.blocking(exchange)
+        for name in self.store.profile_names():
+            with suppress(frames.Damaged):
+                digests = profiles.digests(await super().read_profile(name))
+                for digest in digests:
+                    await self._download(digest)
+                await self._upload(filter(self.store.has_data, digests))
+
+    async def prepare_profile(self, name: str, rows: Iterable[Change]) -> Prepared:
+        async with self.writing:
+            await self.before_editing()
+        rows = list(rows)
+        content = b"".join(await self.packed("profile", map(tuple, rows)))
+        return _SharedProfile(await super().prepare_profile(name, rows), content)
+
+    async def publish_profile(self, name: str, prepared: Prepared) -> None:
+        assert isinstance(prepared, _SharedProfile)
+        async with self.writing:
+            await self.runtime.blocking(
+                partial(self.shared.write_profiles, {name: prepared.content}, True)
+            )
+            await super().publish_profile(name, prepared)

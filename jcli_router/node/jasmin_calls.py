@@ -1,0 +1,242 @@
+"""The calls of Jasmin's RouterPBProxy, with its pickled arguments and its return values."""
+
+import hmac
+from collections.abc import Awaitable, Callable
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from jcli_router import JASMIN_VERSION
+from jcli_router.commands import profiles
+from jcli_router.commands.host import ANYONE, CHANGE, READ, TRAFFIC
+from jcli_router.commands.session import Session
+from jcli_router.config.catalogue import PROFILE_KINDS
+from jcli_router.config.draft import Draft
+from jcli_router.config.fields import Record
+from jcli_router.config.kinds import KINDS, Kind
+from jcli_router.config.profiles import differences
+from jcli_router.config.routes import INTERCEPTORS, ROUTES, Rules
+from jcli_router.config.secrets import without_secrets
+from jcli_router.config.users import (
+    CREDENTIAL_KEYS,
+    GROUPS,
+    MT,
+    SMPPS,
+    USERS,
+    Usernames,
+    check_quota,
+)
+from jcli_router.errors import Forbidden, Refused, Unavailable
+from jcli_router.formats import inert, jasmin_objects, jasmin_replies
+from jcli_router.money import EXACT, amount_of, amount_text
+from jcli_router.routing.accounts import password_digest
+from jcli_router.store.folder import NoSuchProfile
+
+MAX_ARGUMENT_VALUES = 200_000
+MAX_REPLY_BYTES = 640 * 1024
+"""The longest string that a PB client accepts."""
+_CREDENTIALS = {"mt_credential": MT, "smpps_credential": SMPPS}
+
+
+def _text(value: Any) -> str:
+    with jasmin_objects.expecting("text"):
+        return jasmin_objects.text(value)
+
+
+def _read(pickled: Any, convert: Callable[[Any], Record], what: str) -> Record:
+    with jasmin_objects.expecting(what):
+        return convert(jasmin_objects.load(memoryview(pickled).tobytes(), MAX_ARGUMENT_VALUES))
+
+
+def _reply(value: Any) -> bytes:
+    if len(pickled := inert.dump(value)) > MAX_REPLY_BYTES:
+        raise Unavailable(
+            "the list is too long for one PB string; use get_all of jcli-router's own client"
+        )
+    return pickled
+
+
+class JasminCalls:
+    def __init__(self, session: Session, warn: Callable[[str], None]) -> None:
+        self._session, self._warn = session, warn
+        self.calls: dict[str, tuple[frozenset[str], Callable[..., Awaitable[Any]]]] = {
+            "version": (ANYONE, partial(self._version, 2)),
+            "version_release": (ANYONE, partial(self._version, 3)),
+            "persist": (CHANGE, partial(self._profile, profiles.persist)),
+            "load": (CHANGE, partial(self._profile, profiles.load)),
+            "is_persisted": (READ, self._is_persisted),
+            "user_add": (CHANGE, self._user_add),
+            "user_authenticate": (TRAFFIC, self._user_authenticate),
+            "user_get_all": (READ, self._user_get_all),
+            "user_set_quota": (CHANGE, partial(self._quota, False)),
+            "user_update_quota": (CHANGE, partial(self._quota, True)),
+            "group_add": (CHANGE, self._group_add),
+            "group_get_all": (READ, self._group_get_all),
+        }
+        for kind in (USERS, GROUPS):
+            self.calls |= {
+                f"{kind.name}_remove": (CHANGE, partial(self._remove, kind)),
+                f"{kind.name}_remove_all": (CHANGE, partial(self._flush, kind, True)),
+                f"{kind.name}_enable": (CHANGE, partial(self._switch, kind, "yes")),
+                f"{kind.name}_disable": (CHANGE, partial(self._switch, kind, "no")),
+            }
+        for table in (*ROUTES.values(), *INTERCEPTORS.values()):
+            self.calls |= {
+                f"{table.name}_add": (CHANGE, partial(self._rule_add, table)),
+                f"{table.name}_remove": (CHANGE, partial(self._remove, table)),
+                f"{table.name}_flush": (CHANGE, partial(self._flush, table, None)),
+                f"{table.name}_get_all": (READ, partial(self._rule_get_all, table)),
+            }
+
+    async def call(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+        """As in Jasmin, what is declined gives False. The cause goes to the log."""
+        roles, method = self.calls[name]
+        self._session.actor.require(roles)
+        try:
+            task = method(*arguments, **keywords)
+        except TypeError as error:
+            raise Refused(f"{name}: {error}") from None
+        try:
+            return await task
+        except (Forbidden, Unavailable):
+            raise
+        except Refused as error:
+            self._warn(f"{name} by {self._session.actor.name} was declined: {error}")
+            return False
+
+    async def _version(self, parts: int) -> str:
+        return ".".join(JASMIN_VERSION.split(".")[:parts])
+
+    async def _profile(
+        self,
+        act: Callable[..., Awaitable[None]],
+        profile: Any = profiles.DEFAULT_PROFILE,
+        scope: Any = "all",
+    ) -> bool:
+        scope = _text(scope)
+        kinds = [kind for kind in PROFILE_KINDS if scope in ("all", f"{kind.name}s")]
+        if kinds:
+            await act(self._session, _text(profile), kinds)
+        return True
+
+    async def _is_persisted(self) -> bool:
+        try:
+            saved = await self._session.read_profile(
+                self._session.host.counters.profile or profiles.DEFAULT_PROFILE
+            )
+        except NoSuchProfile:
+            saved = []
+        return not differences(self._session.config, saved)
+
+    async def _add(self, kind: Kind, given: Record, kept: tuple[str, ...] = ()) -> bool:
+        def add(draft: Draft) -> None:
+            old = draft.record(kind.name, given[kind.key]) or {}
+            kind.add(
+                draft, kind.adopt({key: old[key] for key in kept if key in old} | given, draft)
+            )
+
+        await self._session.edit(add)
+        return True
+
+    async def _user_add(self, user: Any) -> bool:
+        # Clients update a user by adding it again, and know nothing of these keys.
+        return await self._add(
+            USERS, _read(user, jasmin_objects.user_of, "a User"), ("timezone", "rating")
+        )
+
+    async def _group_add(self, group: Any) -> bool:
+        return await self._add(GROUPS, _read(group, jasmin_objects.group_of, "a Group"))
+
+    async def _rule_add(self, kind: Rules, rule: Any, order: Any) -> bool:
+        convert = partial(jasmin_objects.rule_of, order=order, direction=kind.direction)
+        return await self._add(kind, _read(rule, convert, f"an {kind.noun}"))
+
+    async def _change(self, kind: Kind, key: Any, edit: Callable[[Draft, Record], None]) -> bool:
+        def change(draft: Draft) -> bool:
+            if record := draft.record(kind.name, _text(key)):
+                edit(draft, record)
+            return record is not None
+
+        return await self._session.edit(change)
+
+    async def _remove(self, kind: Kind, key: Any) -> bool:
+        return await self._change(
+            kind, key, lambda draft, record: kind.remove(draft, record[kind.key])
+        )
+
+    async def _switch(self, kind: Kind, enabled: str, key: Any) -> bool:
+        return await self._change(
+            kind,
+            key,
+            lambda draft, r: kind.update(draft, r, kind.canonical(r | {"enabled": enabled})),
+        )
+
+    async def _flush(self, kind: Kind, answer: bool | None) -> bool | None:
+        await self._session.edit(kind.flush)
+        return answer
+
+    async def _quota(self, is_update: bool, uid: Any, cred: Any, quota: Any, value: Any) -> bool:
+        wanted = (_CREDENTIALS.get(_text(cred)), "quota", _text(quota))
+        key = next(
+            (
+                k
+                for k in CREDENTIAL_KEYS.values()
+                if (k.credential, k.section, k.attribute) == wanted
+            ),
+            None,
+        )
+        if key is None or not isinstance(
+            value, int | (int if key.counts else float) | (int if is_update else None)
+        ):
+            raise Refused(f"{_text(quota)} is not a quota that takes that value")
+
+        def edit(draft: Draft, user: Record) -> None:
+            amount = None if value is None else amount_of(value, signed=True)
+            if is_update and amount is not None:
+                amount = EXACT.add(Decimal(user.get(key.name, 0)), amount)
+            check_quota(key, amount)
+            USERS.update(
+                draft,
+                user,
+                USERS.canonical(user | {key.name: None if amount is None else amount_text(amount)}),
+            )
+
+        return await self._change(USERS, uid, edit)
+
+    def _visible(self, kind: Kind) -> list[Record]:
+        records = [item.record for item in self._session.config.listed(kind.name)]
+        return (
+            records
+            if self._session.sees_secrets
+            else [without_secrets(kind, record) for record in records]
+        )
+
+    async def _user_authenticate(
+        self, username: Any, password: Any, return_pickled: Any = True
+    ) -> bytes | None:
+        config = self._session.config
+        user = config.built("user", config.view(Usernames).get(_text(username), ""))
+        fits = user and hmac.compare_digest(user.password, password_digest(_text(password)))
+        if not (fits and user.enabled and config.built("group", user.record["gid"]).enabled):
+            return None
+        return _reply(jasmin_replies.user_object(user.record, config))
+
+    async def _user_get_all(self, gid: Any = None) -> bytes:
+        users = (
+            user
+            for user in self._visible(KINDS["user"])
+            if gid is None or user["gid"] == _text(gid)
+        )
+        return _reply([jasmin_replies.user_object(user, self._session.config) for user in users])
+
+    async def _group_get_all(self) -> bytes:
+        return _reply(list(map(jasmin_replies.group_object, self._visible(GROUPS))))
+
+    async def _rule_get_all(self, kind: Rules) -> bytes:
+        config, records = self._session.config, self._visible(kind)
+        # No rule pickles to less than 200 bytes, so a longer list need not be written to be
+        # refused.
+        rules = records[: MAX_REPLY_BYTES // 200 + 1]
+        return _reply(
+            [{int(r["order"]): jasmin_replies.rule_object(kind, r, config)} for r in rules]
+        )
