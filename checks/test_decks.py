@@ -30,12 +30,18 @@ def test_a_deck_imports_whole(console, shared, name, prices, query, cost):
 
 
 def test_a_table_of_networks_is_no_price_list(console, shared):
-    assert "has no price column" in console.refusal(f"import deck {shared}/decks/ref_mcc_mnc_table.csv --supplier s")
+    assert "has no price column" in console.refusal(
+        f"import deck {shared}/decks/ref_mcc_mnc_table.csv --supplier s"
+    )
     assert console.json("supplier -l")["total"] == 0
 
 
 def test_our_country_table_knows_the_countries_of_a_real_deck(shared):
     with open(shared / "decks/sms_nexmo_mccmnc.csv") as file:
-        pairs = {(row["Network"][:3], row["Country Code"]) for row in csv.DictReader(file) if row["Network"].isdigit()}
+        pairs = {
+            (row["Network"][:3], row["Country Code"])
+            for row in csv.DictReader(file)
+            if row["Network"].isdigit()
+        }
     served = {country for mcc, country in pairs if country in COUNTRIES_OF_MCC.get(mcc, ())}
     assert {country for _, country in pairs} - served <= {"AN", "XS", "XN", "XV"}

@@ -17,12 +17,26 @@ ANSWERS = {
     "mo --to 555 --from 12345678 --connector smpp_2 --at 2015-07-01T09:00": 20,
     "mo --to 555 --from 12345678 --connector smpp_2 --at 2015-12-01T09:00": 0,
 }
-LISTINGS = [f"{name} -l" for name in ("group", "user", "smppccm", "httpccm", "filter", "morouter", "mtrouter")]
+LISTINGS = [
+    f"{name} -l"
+    for name in ("group", "user", "smppccm", "httpccm", "filter", "morouter", "mtrouter")
+]
 
 
 def replay(shared, daemon, name):
-    words = [sys.executable, shared / "jcli/replay", "--port", str(daemon.ports["telnet"]), "--user", "jcliadmin", "--password", PASSWORD]
-    done = subprocess.run([*words, shared / f"jcli/dialogues/{name}.txt"], capture_output=True, text=True)
+    words = [
+        sys.executable,
+        shared / "jcli/replay",
+        "--port",
+        str(daemon.ports["telnet"]),
+        "--user",
+        "jcliadmin",
+        "--password",
+        PASSWORD,
+    ]
+    done = subprocess.run(
+        [*words, shared / f"jcli/dialogues/{name}.txt"], capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout + done.stderr
 
 
@@ -36,19 +50,30 @@ def test_every_reply_matches(shared, daemon, name):
     replay(shared, daemon, name)
 
 
-def test_the_tables_route_as_the_manual_says_typed_imported_and_after_a_crash(shared, daemon, tmp_path):
+def test_the_tables_route_as_the_manual_says_typed_imported_and_after_a_crash(
+    shared, daemon, tmp_path
+):
     replay(shared, daemon, "tables")
     daemon.restart()
     assert orders(daemon) == list(ANSWERS.values())
     with Daemon(tmp_path / "imported") as imported:
-        assert "4 MT routes" in command("import", "jasmin", shared / "jcli/store", "--store", imported.store).stdout
+        assert (
+            "4 MT routes"
+            in command("import", "jasmin", shared / "jcli/store", "--store", imported.store).stdout
+        )
         assert orders(imported) == list(ANSWERS.values())
-        assert imported.run(*LISTINGS, "user -s u1", "mtrouter -w") == daemon.run(*LISTINGS, "user -s u1", "mtrouter -w")
+        assert imported.run(*LISTINGS, "user -s u1", "mtrouter -w") == daemon.run(
+            *LISTINGS, "user -s u1", "mtrouter -w"
+        )
 
 
 def test_lint_on_the_tables(shared, console):
     def shadowed():
-        return [(f["direction"], f["order"], f["by"]) for f in console.json("route lint")["findings"] if "shadowed" in f["kind"]]
+        return [
+            (f["direction"], f["order"], f["by"])
+            for f in console.json("route lint")["findings"]
+            if "shadowed" in f["kind"]
+        ]
 
     console(f"import jasmin {shared}/jcli/store")
     assert shadowed() == []

@@ -12,39 +12,71 @@ PEERS = Path(__file__).parent / "peers"
 
 
 def run_peer(python, script, *words):
-    done = subprocess.run([python, PEERS / script, *map(str, words)], capture_output=True, text=True, timeout=240)
+    done = subprocess.run(
+        [python, PEERS / script, *map(str, words)], capture_output=True, text=True, timeout=240
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
 def test_router_pb_proxy_provisions_lists_persists_and_loads(jasmin_python, daemon):
-    assert run_peer(jasmin_python, "proxy.py", "provision", daemon.ports["pb"], PASSWORD).strip() == "done"
+    assert (
+        run_peer(jasmin_python, "proxy.py", "provision", daemon.ports["pb"], PASSWORD).strip()
+        == "done"
+    )
     assert json.loads(daemon.run("route test mt --to 3361 --user 7 --json"))["connector"] == "abc"
 
 
-def test_routes_that_jasmin_has_no_class_for_list_as_stand_ins_and_survive_being_sent_back(jasmin_python, daemon):
+def test_routes_that_jasmin_has_no_class_for_list_as_stand_ins_and_survive_being_sent_back(
+    jasmin_python, daemon
+):
     daemon.profile("demo.jcli").run(
         "filter -a fid=px type=PrefixFilter prefixes=+44;49",
         "filter -a fid=nf type=NotFilter filter=france",
         "mtrouter -a order=5 type=StaticMTRoute filters=px;nf connector=smppc(acme) rate=1 fallthrough=yes",
     )
     before = daemon.run("mtrouter -l")
-    assert run_peer(jasmin_python, "proxy.py", "resend", daemon.ports["pb"], PASSWORD).strip() == "done"
+    assert (
+        run_peer(jasmin_python, "proxy.py", "resend", daemon.ports["pb"], PASSWORD).strip()
+        == "done"
+    )
     assert daemon.run("mtrouter -l") == before
     assert "weights=70;30" in daemon.run("mtrouter -w")
 
 
 def test_jasmin_telnet_syncs_through_the_telnet_program(jasmin_python, daemon):
     run_peer(jasmin_python, "sync.py", daemon.ports["telnet"], PASSWORD)
-    totals = daemon.run(*(f"{name} -l" for name in ("group", "user", "smppccm", "httpccm", "filter", "mtrouter", "morouter")))
+    totals = daemon.run(
+        *(
+            f"{name} -l"
+            for name in ("group", "user", "smppccm", "httpccm", "filter", "mtrouter", "morouter")
+        )
+    )
     assert [line[-1] for line in totals.splitlines() if line.startswith("Total")] == list("1121221")
     assert json.loads(daemon.run("route test mt --to 3361 --user u1 --json"))["order"] == 10
+    assert {"port 2777", "mt_messaging_cred quota sms_count 7"} <= set(
+        daemon.run("smppccm -s abc", "user -s u1").splitlines()
+    )
 
 
 def random_filter(rng, direction):
     day, hour = datetime(2026, 1, 1) + timedelta(days=rng.randrange(20)), rng.randrange(20)
-    patterns = [r"^33\d+", "44", r"\+?4[49]", r"^(33|49)6", r"\d{5}$", ".*7$", "^3[^3]", r"(?i)shop", r"^\d*1\d$", "33?4"]
-    own = {"mt": [("UserFilter", f"u{rng.randrange(4)}"), ("GroupFilter", f"g{rng.randrange(2)}")], "mo": [("ConnectorFilter", f"in_{rng.randrange(3)}")]}
+    patterns = [
+        r"^33\d+",
+        "44",
+        r"\+?4[49]",
+        r"^(33|49)6",
+        r"\d{5}$",
+        ".*7$",
+        "^3[^3]",
+        r"(?i)shop",
+        r"^\d*1\d$",
+        "33?4",
+    ]
+    own = {
+        "mt": [("UserFilter", f"u{rng.randrange(4)}"), ("GroupFilter", f"g{rng.randrange(2)}")],
+        "mo": [("ConnectorFilter", f"in_{rng.randrange(3)}")],
+    }
     return rng.choice(
         [
             *own[direction],
@@ -52,24 +84,44 @@ def random_filter(rng, direction):
             ("SourceAddrFilter", rng.choice(patterns)),
             ("DestinationAddrFilter", rng.choice(patterns)),
             ("ShortMessageFilter", rng.choice(["^hello", "(?i)stop", ".*code [0-9]+", "[a-h]+ "])),
-            ("DateIntervalFilter", [str(day.date()), str(day.date() + timedelta(days=rng.randrange(1, 9)))]),
+            (
+                "DateIntervalFilter",
+                [str(day.date()), str(day.date() + timedelta(days=rng.randrange(1, 9)))],
+            ),
             ("TimeIntervalFilter", [f"{hour:02}:00:00", f"{hour + rng.randrange(1, 4):02}:30:00"]),
             ("TagFilter", rng.choice([1, 2, "otp"])),
-            *([("EvalPyFilter", "result = routable.pdu.params['destination_addr'].endswith(b'3')")] if rng.random() < 0.1 else []),
+            *(
+                [
+                    (
+                        "EvalPyFilter",
+                        "result = routable.pdu.params['destination_addr'].endswith(b'3')",
+                    )
+                ]
+                if rng.random() < 0.1
+                else []
+            ),
         ]
     )
 
 
 def random_case(rng, direction):
-    kinds = [f"{name}{direction.upper()}Route" for name in ("Static", "RandomRoundrobin", "Failover")]
+    kinds = [
+        f"{name}{direction.upper()}Route" for name in ("Static", "RandomRoundrobin", "Failover")
+    ]
     routes = [
-        {"order": order, "type": rng.choice(kinds), "filters": [random_filter(rng, direction) for _ in range(rng.randint(2, 3))]}
+        {
+            "order": order,
+            "type": rng.choice(kinds),
+            "filters": [random_filter(rng, direction) for _ in range(rng.randint(2, 3))],
+        }
         for order in rng.sample(range(1, 200), rng.randint(5, 30))
     ]
     routes += [{"order": 0, "type": "DefaultRoute", "filters": []}] * rng.randint(0, 1)
 
     def number():
-        return rng.choice(["", "+", "33", "336", "44", "49", "Shop"]) + "".join(rng.choices("13467", k=rng.randint(1, 5)))
+        return rng.choice(["", "+", "33", "336", "44", "49", "Shop"]) + "".join(
+            rng.choices("13467", k=rng.randint(1, 5))
+        )
 
     messages = [
         {
@@ -77,8 +129,15 @@ def random_case(rng, direction):
             "from": number(),
             "text": rng.choice(["hello there", "STOP", "your code 1234", "bad day", "x"]),
             "tags": rng.sample([1, 2, "otp"], rng.randint(0, 2)),
-            "at": (datetime(2026, 1, 1) + timedelta(minutes=30 * rng.randrange(1400), seconds=rng.randint(-1, 1))).isoformat(),
-            **({"user": f"u{rng.randrange(4)}"} if direction == "mt" else {"connector": f"in_{rng.randrange(3)}"}),
+            "at": (
+                datetime(2026, 1, 1)
+                + timedelta(minutes=30 * rng.randrange(1400), seconds=rng.randint(-1, 1))
+            ).isoformat(),
+            **(
+                {"user": f"u{rng.randrange(4)}"}
+                if direction == "mt"
+                else {"connector": f"in_{rng.randrange(3)}"}
+            ),
         }
         for _ in range(500)
     ]
@@ -91,7 +150,15 @@ def test_random_tables_give_jasmins_route_for_every_message(jasmin_python, tmp_p
     (tmp_path / "cases.json").write_text(json.dumps(cases))
     with Daemon(tmp_path / "store", "--allow-python") as daemon:
         # Jasmin's side builds each table once, routes by it, and sends the same objects to us.
-        report = json.loads(run_peer(jasmin_python, "differential.py", tmp_path / "cases.json", daemon.ports["pb"], PASSWORD))
+        report = json.loads(
+            run_peer(
+                jasmin_python,
+                "differential.py",
+                tmp_path / "cases.json",
+                daemon.ports["pb"],
+                PASSWORD,
+            )
+        )
     assert report["differences"] == []
     assert report["messages"] == 21_000
     assert report["rejected"] > 500 and report["distinct_routes"] > 300

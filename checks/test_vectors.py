@@ -15,7 +15,10 @@ from jcli_router.lcr.market import Share
 from jcli_router.lcr.strategies import parse_bounds
 
 LCR = ROOT.parent / "shared" / "lcr"
-FILES = {name: json.loads((LCR / "vectors" / f"{name}.json").read_text()) for name in ("lcr_rules", "routing_plans", "rating")}
+FILES = {
+    name: json.loads((LCR / "vectors" / f"{name}.json").read_text())
+    for name in ("lcr_rules", "routing_plans", "rating")
+}
 DEFAULTS = FILES["routing_plans"]["defaults"]
 
 
@@ -33,7 +36,10 @@ def pretend_figures(console, stats):
 
     def figures(subject, queue, now):
         known = stats.get(subject.partition(":")[2], {})
-        return {metric: None if value is None else Decimal(str(value)) for metric, value in known.items()}
+        return {
+            metric: None if value is None else Decimal(str(value))
+            for metric, value in known.items()
+        }
 
     console.node.state.ledger.quality.figures = figures
 
@@ -48,10 +54,19 @@ def lcr(console, given, expected, tmp_path):
     answer = console.json(f"lcr test {query(given['call'])}")
     if "error" in expected:
         assert expected["error"] == "no_rule"
-        assert answer["rule"] is None and answer["reason"].startswith("no rule") and not answer["candidates"]
+        assert (
+            answer["rule"] is None
+            and answer["reason"].startswith("no rule")
+            and not answer["candidates"]
+        )
         return
-    assert [answer["rule"][key] for key in ("destination", "rp_category", "strategy")] == [expected[key] for key in ("destination_id", "rp_category", "strategy")]
-    found, wanted = ([(o["supplier"], Decimal(o["cost"])) for o in offers] for offers in (answer["candidates"], expected["suppliers"]))
+    assert [answer["rule"][key] for key in ("destination", "rp_category", "strategy")] == [
+        expected[key] for key in ("destination_id", "rp_category", "strategy")
+    ]
+    found, wanted = (
+        [(o["supplier"], Decimal(o["cost"])) for o in offers]
+        for offers in (answer["candidates"], expected["suppliers"])
+    )
     check_order(found, wanted, expected)
 
 
@@ -59,7 +74,13 @@ def cost(console, given, expected, tmp_path):
     console(f"import cgrates {LCR / given['tariff_plan']}")
     tariffs = console.node.state.config.view(Sourcing).rules.tariffs
     scope = tuple(given[key] for key in ("direction", "tenant", "category"))
-    quote = tariffs.quote(scope, given["subject"], given["destination"], datetime.fromisoformat(given["start"]), given["duration"])
+    quote = tariffs.quote(
+        scope,
+        given["subject"],
+        given["destination"],
+        datetime.fromisoformat(given["start"]),
+        given["duration"],
+    )
     assert (quote and quote.cost) == (Decimal(expected["cost"]) if "cost" in expected else None)
 
 
@@ -68,7 +89,11 @@ def select(console, given, expected, tmp_path):
         console.call("add", "destination", {"name": name, "prefixes": prefixes})
     names = {"destination_id": "destination", "activation_time": "activation"}
     for rule in given["rules"]:
-        console.call("add", "lcrrule", {names.get(k, k): v for k, v in rule.items()} | {"strategy": "*lowest_cost"})
+        console.call(
+            "add",
+            "lcrrule",
+            {names.get(k, k): v for k, v in rule.items()} | {"strategy": "*lowest_cost"},
+        )
     rule = console.json(f"lcr test {query(given['call'])}")["rule"]
     assert (rule and rule["id"]) == expected["rule"]
 
@@ -78,7 +103,10 @@ def threshold_params(console, given, expected, tmp_path):
         with pytest.raises(Refused, match="slots"):
             parse_bounds(given["params"])
     else:
-        wanted = {metric: tuple(b and Decimal(str(b)) for b in pair) for metric, pair in expected["bounds"].items()}
+        wanted = {
+            metric: tuple(b and Decimal(str(b)) for b in pair)
+            for metric, pair in expected["bounds"].items()
+        }
         assert parse_bounds(given["params"]) == wanted
 
 
@@ -108,21 +136,31 @@ def load(console, given, expected, tmp_path):
 
 def fits(console, number, **keys):
     console("supplier -a name=v")
-    console.call("add", "dialpeer", {"id": "d", "vendor": "v", "routing_group": "g", "next_rate": "1", **keys})
+    console.call(
+        "add",
+        "dialpeer",
+        {"id": "d", "vendor": "v", "routing_group": "g", "next_rate": "1", **keys},
+    )
     console("plan -a name=p routing_groups=g")
     return bool(console.ranked(f"--plan p --to {number}"))
 
 
 def prefix(console, given, expected, tmp_path):
-    assert [fits(console, case["number"], prefix=case["prefix"]) for case in given["cases"]] == expected["matches"]
+    assert [
+        fits(console, case["number"], prefix=case["prefix"]) for case in given["cases"]
+    ] == expected["matches"]
 
 
 def length(console, given, expected, tmp_path):
-    assert [fits(console, c["number"], min_length=c["min"], max_length=c["max"]) for c in given["cases"]] == expected["matches"]
+    assert [
+        fits(console, c["number"], min_length=c["min"], max_length=c["max"]) for c in given["cases"]
+    ] == expected["matches"]
 
 
 def tags(console, given, expected, tmp_path):
-    assert [tag_score(given["mode"], case["dialpeer"], case["call"]) for case in given["cases"]] == expected["scores"]
+    assert [
+        tag_score(given["mode"], case["dialpeer"], case["call"]) for case in given["cases"]
+    ] == expected["scores"]
 
 
 def route(console, given, expected, tmp_path):
@@ -133,7 +171,9 @@ def route(console, given, expected, tmp_path):
     for peer in given["dialpeers"]:
         console.call("add", "dialpeer", DEFAULTS["dialpeer"] | peer)
     plan = DEFAULTS["plan"] | given["plan"]
-    console.call("add", "plan", {"name": "p", "max_rerouting_attempts": plan.pop("max_routes"), **plan})
+    console.call(
+        "add", "plan", {"name": "p", "max_rerouting_attempts": plan.pop("max_routes"), **plan}
+    )
     for static in given.get("static_routes", ()):
         console.call("add", "staticroute", {"plan": "p", **static})
     if "lnp" in given:
@@ -141,7 +181,10 @@ def route(console, given, expected, tmp_path):
         (tmp_path / "ported.csv").write_text(f"number,routing_number\n{rows}")
         console(f"import lnp {tmp_path}/ported.csv")
     call = DEFAULTS["call"] | given.get("call", {})
-    answer = console.json(f"lcr test --plan p --to {call['number']} --at {call['time']} " + " ".join(f"--tag {tag}" for tag in call["tags"]))
+    answer = console.json(
+        f"lcr test --plan p --to {call['number']} --at {call['time']} "
+        + " ".join(f"--tag {tag}" for tag in call["tags"])
+    )
     check_order([offer["dialpeer"] for offer in answer["candidates"]], expected["routes"], expected)
     assert answer["dialled"] == expected.get("dialled", call["number"])
 
@@ -149,8 +192,13 @@ def route(console, given, expected, tmp_path):
 def csv(console, given, expected, tmp_path):
     (tmp_path / "export.csv").write_text(given["text"])
     console(f"import yeti {tmp_path}/export.csv")
-    for found, wanted in zip(console.json("dialpeer -l")["dialpeers"], expected["dialpeers"], strict=True):
-        spelled = {k: ";".join(v) if isinstance(v, list) else v if isinstance(v, bool) else str(v) for k, v in wanted.items()}
+    for found, wanted in zip(
+        console.json("dialpeer -l")["dialpeers"], expected["dialpeers"], strict=True
+    ):
+        spelled = {
+            k: ";".join(v) if isinstance(v, list) else v if isinstance(v, bool) else str(v)
+            for k, v in wanted.items()
+        }
         assert {key: found[key] for key in wanted} == spelled
 
 
@@ -160,8 +208,15 @@ def make_table(console, tmp_path, name, records):
 
 
 def flat_table(given, prefixes=("",)):
-    data = {"initial": given.get("initial", {"duration": 0, "cost": 0}), "subsequent": given.get("subsequent", {"duration": 1, "cost": 1})}
-    configuration = {"_id": "configuration", "per": given.get("per", 60), "divider": given.get("divider", 1)}
+    data = {
+        "initial": given.get("initial", {"duration": 0, "cost": 0}),
+        "subsequent": given.get("subsequent", {"duration": 1, "cost": 1}),
+    }
+    configuration = {
+        "_id": "configuration",
+        "per": given.get("per", 60),
+        "divider": given.get("divider", 1),
+    }
     return [configuration, *({"_id": f"prefix:{each}", **data} for each in prefixes)]
 
 
@@ -173,7 +228,10 @@ def add_user(console, **keys):
 def amount(console, given, expected, tmp_path):
     make_table(console, tmp_path, "t", flat_table(given))
     record = console.json(f"rate test --table t --to 33 --duration {given['duration']}")["table"]
-    assert (record.get("periods"), record["integer_amount"]) == (expected["periods"], expected["integer_amount"])
+    assert (record.get("periods"), record["integer_amount"]) == (
+        expected["periods"],
+        expected["integer_amount"],
+    )
     assert Decimal(record["actual_amount"]) == Decimal(expected["actual_amount"])
 
 
@@ -181,7 +239,9 @@ def table(console, given, expected, tmp_path):
     for term in given["rating"].values():
         make_table(console, tmp_path, term["table"], flat_table({}))
     add_user(console, timezone=given["timezone"], rating=given["rating"])
-    record = console.json(f"rate test --user u --to 33 --duration 1 --at {given['stamp']}")["client"]
+    record = console.json(f"rate test --user u --to 33 --duration 1 --at {given['stamp']}")[
+        "client"
+    ]
     assert record.get("rating", {}).get("table") == expected["table"]
 
 
@@ -208,19 +268,34 @@ def aggregation(console, given, expected, tmp_path):
     make_table(console, tmp_path, "t", flat_table(given))
     console.call("add", "forfait", {"name": "f", **given["bundle"]})
     add_user(console, timezone=given["timezone"], rating="2000-01-01:t:f")
-    calls = [{"user": "u", "to": c["remote_number"], "at": c["stamp"], "duration": c["duration"]} for c in given["calls"]]
-    amounts = [Decimal(answer["invoice"]["actual_amount"]) for answer in console.call("outcomes", calls)]
+    calls = [
+        {"user": "u", "to": c["remote_number"], "at": c["stamp"], "duration": c["duration"]}
+        for c in given["calls"]
+    ]
+    amounts = [
+        Decimal(answer["invoice"]["actual_amount"]) for answer in console.call("outcomes", calls)
+    ]
     assert amounts == list(map(Decimal, expected["actual_amounts"]))
 
 
 KINDS = {
-    "lcr_rules": {run.__name__: run for run in (lcr, cost, select, threshold_params, qos_sort, load)},
+    "lcr_rules": {
+        run.__name__: run for run in (lcr, cost, select, threshold_params, qos_sort, load)
+    },
     "routing_plans": {run.__name__: run for run in (prefix, length, tags, route, csv)},
-    "rating": {run.__name__: run for run in (amount, table, cdr, aggregation)} | {"prefix": rating_prefix},
+    "rating": {run.__name__: run for run in (amount, table, cdr, aggregation)}
+    | {"prefix": rating_prefix},
 }
 
 
-@pytest.mark.parametrize(("name", "vector"), [pytest.param(n, v, id=f"{n}: {v['name']}") for n, file in FILES.items() for v in file["vectors"]])
+@pytest.mark.parametrize(
+    ("name", "vector"),
+    [
+        pytest.param(n, v, id=f"{n}: {v['name']}")
+        for n, file in FILES.items()
+        for v in file["vectors"]
+    ],
+)
 def test_vector(name, vector, console, tmp_path):
     assert console.node.now().tzinfo.utcoffset(None) == UTC.utcoffset(None)
     KINDS[name][vector["kind"]](console, vector["input"], vector["expected"], tmp_path)

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from twisted.internet.defer import Deferred, DeferredLock
+from twisted.internet.defer import Deferred
+from twisted.python.failure import Failure
 from twisted.spread import pb
 
 from perspective.calls import REPEATABLE, Addresses, Calls, FileReader, send
@@ -35,7 +36,7 @@ class Client(Calls["Deferred[Any]"]):
         self._reactor: Any = reactor
         self._tls = tls
         self._avatar: Any = None
-        self._dialling = DeferredLock()
+        self._waiting: list[Deferred[Any]] = []
         self._answers = 0
         self._watch: Any = None
 
@@ -47,7 +48,16 @@ class Client(Calls["Deferred[Any]"]):
             self._avatar = None
 
     def connect(self) -> "Deferred[Any]":
-        return self._dialling.run(lambda: Deferred.fromCoroutine(self._connect()))
+        """Calls made while it dials share that one attempt, and its failure."""
+        self._waiting.append(connected := Deferred[Any]())
+        if len(self._waiting) == 1:
+            Deferred.fromCoroutine(self._connect()).addBoth(self._release)
+        return connected
+
+    def _release(self, outcome: Any) -> None:
+        waiting, self._waiting = self._waiting, []
+        for connected in waiting:
+            (connected.errback if isinstance(outcome, Failure) else connected.callback)(outcome)
 
     async def _connect(self) -> Any:
         faults = []

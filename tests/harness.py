@@ -29,7 +29,15 @@ def environment(**more):
 
 
 def command(*words, status=0, stdin=None, env=None, **options):
-    done = subprocess.run([COMMAND, *map(str, words)], input=stdin, capture_output=True, text=True, env=env or environment(), timeout=300, **options)
+    done = subprocess.run(
+        [COMMAND, *map(str, words)],
+        input=stdin,
+        capture_output=True,
+        text=True,
+        env=env or environment(),
+        timeout=300,
+        **options,
+    )
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done
@@ -118,24 +126,31 @@ class Telnet:
 
 
 class Daemon:
-    def __init__(self, store, *flags, env=None, **options):
-        self.store, self.flags, self.env, self.options = Path(store), flags, env or {}, options
+    def __init__(self, store, *flags, env=None, read_only=False):
+        self.store, self.flags, self.env, self.read_only = Path(store), flags, env or {}, read_only
         self.log = self.store.with_name(self.store.name + ".log")
-        self.ports = {"telnet": 0, "pb": 0, "http": 0}
+        self.ports = {door: free_port() if read_only else 0 for door in ("telnet", "pb", "http")}
         self.start()
 
     def start(self):
-        ports = [word for door, port in self.ports.items() for word in (f"--{door}-port", str(port))]
+        ports = [
+            word for door, port in self.ports.items() for word in (f"--{door}-port", str(port))
+        ]
         with self.log.open("a") as log:
             words = [COMMAND, "serve", "--store", self.store, *ports, *map(str, self.flags)]
-            self.process = subprocess.Popen(words, stderr=log, env=environment(**self.env), **self.options)
+            # Root writes to read-only files unless it gives up that right.
+            if self.read_only and not os.geteuid():
+                words[:0] = ["setpriv", "--bounding-set=-dac_override,-fowner"]
+            self.process = subprocess.Popen(words, stderr=log, env=environment(**self.env))
 
         def announced():
             assert self.process.poll() is None, self.log.read_text()
             found = local.find_daemon(self.store)
-            return found and found.pid == self.process.pid and found
+            if self.read_only and "is ready" in self.log.read_text():
+                return self.ports
+            return found and found.pid == self.process.pid and found.ports
 
-        self.ports = eventually(announced, 120).ports
+        self.ports = eventually(announced, 120)
         self.address = f"127.0.0.1:{self.ports['pb']}"
 
     def stop(self, how=signal.SIGTERM):
@@ -166,7 +181,9 @@ class Daemon:
         return console
 
     def run(self, *lines, status=0):
-        return command("run", "--store", self.store, "-", stdin="\n".join(lines), status=status).stdout
+        return command(
+            "run", "--store", self.store, "-", stdin="\n".join(lines), status=status
+        ).stdout
 
     def profile(self, name):
         command("run", "--store", self.store, PROFILES / name)
@@ -174,11 +191,21 @@ class Daemon:
 
     def http(self, method, path, body=None, login=(USER, PASSWORD), headers=None, tls=None):
         port = self.ports["http"]
-        connection = http.client.HTTPSConnection("localhost", port, context=tls, timeout=60) if tls else http.client.HTTPConnection("127.0.0.1", port, timeout=60)
-        basic = {"Authorization": "Basic " + base64.b64encode(":".join(login).encode()).decode()} if login else {}
+        connection = (
+            http.client.HTTPSConnection("localhost", port, context=tls, timeout=60)
+            if tls
+            else http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+        )
+        basic = (
+            {"Authorization": "Basic " + base64.b64encode(":".join(login).encode()).decode()}
+            if login
+            else {}
+        )
         data = body if body is None or isinstance(body, bytes) else json.dumps(body)
         connection.request(method, path, data, basic | (headers or {}))
         response = connection.getresponse()
         content = response.read().decode()
         connection.close()
-        return response.status, json.loads(content) if "json" in response.getheader("content-type") else content
+        return response.status, json.loads(content) if "json" in response.getheader(
+            "content-type"
+        ) else content

@@ -16,14 +16,21 @@ MODE, PORT, PASSWORD = sys.argv[1], int(sys.argv[2]), sys.argv[3]
 
 
 def message(to, user):
-    return RoutableSubmitSm(SubmitSM(source_addr=b"1", destination_addr=to, short_message=b"hi"), user)
+    return RoutableSubmitSm(
+        SubmitSM(source_addr=b"1", destination_addr=to, short_message=b"hi"), user
+    )
 
 
 async def accounts(proxy, group, user):
     assert await proxy.user_add(user) is False
     assert await proxy.group_add(group) and await proxy.user_add(user)
     (listed,) = pickle.loads(await proxy.user_get_all(1))
-    assert (listed.uid, listed.group.gid, str(listed), listed.password) == (7, 1, "shop", user.password)
+    assert (listed.uid, listed.group.gid, str(listed), listed.password) == (
+        7,
+        1,
+        "shop",
+        user.password,
+    )
     assert vars(listed.mt_credential) == vars(user.mt_credential)
     assert vars(listed.smpps_credential) == vars(user.smpps_credential)
     assert pickle.loads(await proxy.user_get_all("other")) == []
@@ -45,12 +52,25 @@ async def accounts(proxy, group, user):
 
 async def tables(proxy, group, user):
     a, b = api.SmppClientConnector("abc"), api.SmppClientConnector("def")
-    web, smpps = api.HttpConnector("web", "http://127.0.0.1/in", "POST"), api.SmppServerSystemIdConnector("shop")
-    timed = [Filters.DateIntervalFilter([date(2015, 1, 1), date(2015, 2, 1)]), Filters.TimeIntervalFilter([time(8), time(9)])]
-    texts = [Filters.SourceAddrFilter("^1"), Filters.ShortMessageFilter("hi"), Filters.TagFilter(4), Filters.EvalPyFilter("result = True")]
+    web, smpps = (
+        api.HttpConnector("web", "http://127.0.0.1/in", "POST"),
+        api.SmppServerSystemIdConnector("shop"),
+    )
+    timed = [
+        Filters.DateIntervalFilter([date(2015, 1, 1), date(2015, 2, 1)]),
+        Filters.TimeIntervalFilter([time(8), time(9)]),
+    ]
+    texts = [
+        Filters.SourceAddrFilter("^1"),
+        Filters.ShortMessageFilter("hi"),
+        Filters.TagFilter(4),
+        Filters.EvalPyFilter("result = True"),
+    ]
     sent = {
         "mtroute": {
-            30: Routes.StaticMTRoute([Filters.UserFilter(user), Filters.DestinationAddrFilter("^33")], a, 0.035),
+            30: Routes.StaticMTRoute(
+                [Filters.UserFilter(user), Filters.DestinationAddrFilter("^33")], a, 0.035
+            ),
             20: Routes.FailoverMTRoute([Filters.GroupFilter(group), *timed], [a, b], 0.0),
             10: Routes.RandomRoundrobinMTRoute(texts, [a, b], 1.5),
             0: Routes.DefaultRoute(b, 0.0),
@@ -60,7 +80,11 @@ async def tables(proxy, group, user):
             4: Routes.RandomRoundrobinMORoute([Filters.TransparentFilter()], [web, smpps]),
             0: Routes.DefaultRoute(smpps),
         },
-        "mtinterceptor": {9: Interceptors.StaticMTInterceptor([Filters.TagFilter("x")], api.MTInterceptorScript("pass"))},
+        "mtinterceptor": {
+            9: Interceptors.StaticMTInterceptor(
+                [Filters.TagFilter("x")], api.MTInterceptorScript("pass")
+            )
+        },
         "mointerceptor": {0: Interceptors.DefaultInterceptor(api.MOInterceptorScript("pass"))},
     }
     for table, rules in sent.items():
@@ -69,9 +93,17 @@ async def tables(proxy, group, user):
         listed = pickle.loads(await getattr(proxy, f"{table}_get_all")())
         for entry, (order, rule) in zip(listed, rules.items(), strict=True):
             assert (type(entry[order]), str(entry[order])) == (type(rule), str(rule))
-            assert [(str(f), repr(f)) for f in entry[order].filters] == [(str(f), repr(f)) for f in rule.filters]
-    routes = {order: route for entry in pickle.loads(await proxy.mtroute_get_all()) for order, route in entry.items()}
-    assert routes[30].matchFilters(message(b"3361", user)) and not routes[30].matchFilters(message(b"44", user))
+            assert [(str(f), repr(f)) for f in entry[order].filters] == [
+                (str(f), repr(f)) for f in rule.filters
+            ]
+    routes = {
+        order: route
+        for entry in pickle.loads(await proxy.mtroute_get_all())
+        for order, route in entry.items()
+    }
+    assert routes[30].matchFilters(message(b"3361", user)) and not routes[30].matchFilters(
+        message(b"44", user)
+    )
     assert not routes[20].matchFilters(message(b"44", user))
     assert (routes[30].getRate(), routes[20].getConnector().cid) == (0.035, "abc")
     assert await proxy.mtroute_add(sent["mtroute"][0], 3) is False

@@ -29,9 +29,9 @@ connected_count bound_count disconnected_count {_ENDING}"""
 _HTTP_API = """created_at request_count last_request_at auth_error_count route_error_count
 interceptor_error_count interceptor_count throughput_error_count charging_error_count
 server_error_count success_count last_success_at"""
-_SMPP_API = f"""created_at last_received_pdu_at last_sent_pdu_at last_received_elink_at connected_count
-connect_count disconnect_count bound_trx_count bound_rx_count bound_tx_count bind_trx_count
-bind_rx_count bind_tx_count unbind_count {_ENDING}"""
+_SMPP_API = f"""created_at last_received_pdu_at last_sent_pdu_at last_received_elink_at
+connected_count connect_count disconnect_count bound_trx_count bound_rx_count bound_tx_count
+bind_trx_count bind_rx_count bind_tx_count unbind_count {_ENDING}"""
 _NO_BINDS = '{"bind_receiver": 0, "bind_transceiver": 0, "bind_transmitter": 0}'
 Table = tuple[Sequence[str], list[list[object]], str | None]
 """Headers, rows, and what the total line calls them."""

@@ -50,7 +50,7 @@ class Store:
                 os.close(self._lock)
                 raise Busy(f"the store {folder} is in use by another jcli-router process") from None
         with suppress(OSError):  # A read-only store can still be routed from.
-            folder.chmod(0o700)
+            folder.chmod(folder.stat().st_mode & 0o700)
             for pattern in ("", "profiles/", "data/"):
                 for leftover in folder.glob(pattern + TEMPORARY_PREFIX + "*"):
                     leftover.unlink()

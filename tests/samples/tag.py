@@ -1,0 +1,1 @@
+routable.addTag("seen")  # noqa: F821 (given to interceptors)

@@ -1,0 +1,169 @@
+"""What is stored stays whole, whatever happens to the process or the disk."""
+
+import json
+import os
+import pickle
+import resource
+import shutil
+
+import kills
+import pytest
+from harness import PROFILES, ROOT, Console, Daemon, command, eventually
+
+from jcli_router.cli.exports import as_yaml
+from jcli_router.store import frames
+from jcli_router.store.folder import Store
+
+SAMPLES = ROOT / "tests/samples"
+
+
+@pytest.fixture
+def store(tmp_path):
+    command("run", "--store", tmp_path / "store", PROFILES / "demo.jcli")
+    command("run", "--store", tmp_path / "store", "-c", "persist", "-c", "group -a gid=last")
+    return tmp_path / "store"
+
+
+def journal(store):
+    return max(store.glob("journal-*"))
+
+
+def flip(path, place):
+    content = bytearray(path.read_bytes())
+    content[place] ^= 0x10
+    path.write_bytes(content)
+    return bytes(content)
+
+
+def test_the_sample_store_of_format_1_opens_whole(tmp_path):
+    console = Console(Store(shutil.copytree(SAMPLES / "store-1", tmp_path / "store"), pytest.fail))
+    assert as_yaml(console.node.state.config) == (SAMPLES / "store-1.yaml").read_text()
+    assert console.json("route test mt --to 447700900123")["connectors"] == ["acme", "beta"]
+    assert (
+        console.json("quality acme")["quality"][0]["ASR"],
+        console.json("supplier -s acme")["balance"],
+    ) == ("50", "0.029")
+    assert console.json("account -l")["total"] == 1
+    for line in ("rollback 1", "mtrouter -f\nload"):
+        console(line)
+        assert console.json("group -l")["total"] == 1 and console.json("mtrouter -l")["total"] == 2
+
+
+def test_the_sample_rated_folder_of_format_1_goes_on(tmp_path):
+    out = shutil.copytree(SAMPLES / "rated-1", tmp_path / "out")
+    command("run", "--store", tmp_path / "store", PROFILES / "rating-example.jcli")
+    assert (
+        "duplicates 5"
+        in command(
+            "rate", PROFILES / "calls.csv", "--out", out, "--store", tmp_path / "store"
+        ).stdout
+    )
+    assert (
+        json.loads(command("report", out, "--by", "client", "--json").stdout)["report"][0][
+            "revenue"
+        ]
+        == "2.209"
+    )
+
+
+def test_kills_at_random_moments(tmp_path):
+    assert kills.run(tmp_path, rounds=8, seed=1) > 8
+
+
+def test_a_torn_tail_loses_only_the_unfinished_write(store):
+    os.truncate(journal(store), journal(store).stat().st_size - 3)
+    done = command("run", "--store", store, "-c", "group -a gid=next")
+    assert "ends in an unfinished write" in done.stderr
+    done = command("run", "--store", store, "-c", "group -l")
+    assert done.stdout.split()[2:5] == ["#retail", "#finance", "#next"] and not done.stderr
+
+
+@pytest.mark.parametrize("place", [3, 23, 200, -1])
+def test_a_flipped_byte_in_the_journal_is_named_and_left_alone(store, place):
+    damaged = flip(journal(store), place)
+    assert (
+        f"{journal(store)} is damaged"
+        in command(
+            "serve", "--store", store, "--pb-port=0", "--telnet-port=0", "--http-port=0", status=1
+        ).stderr
+    )
+    assert journal(store).read_bytes() == damaged
+
+
+def test_a_damaged_newer_or_foreign_profile_changes_nothing(store):
+    path = store / "profiles/jcli-prod.pickle"
+    whole = path.read_bytes()
+    foreign = frames.header("profile") + frames.frame([pickle.PickleError()]) + frames.frame(1)
+    for content, cause in (
+        (flip(path, 99), "is damaged"),
+        (whole[:-17], "is damaged"),
+        (foreign, "names the class"),
+        (whole.replace(b"profile 1", b"profile 2"), "from a newer release"),
+    ):
+        path.write_bytes(content)
+        error = command("run", "--store", store, "-c", "load", status=1).stderr
+        assert str(path) in error and cause in error and path.read_bytes() == content
+    assert (
+        "from a newer release" in command("run", "--store", store, "-c", "persist", status=1).stderr
+    )
+    assert "#last" in command("run", "--store", store, "-c", "group -l").stdout
+
+
+def test_a_damaged_deck_stops_only_its_supplier_and_an_import_mends_it(store):
+    flip(next(path for path in (store / "data").iterdir() if b"4915" in path.read_bytes()), 40)
+    with Daemon(store) as daemon:
+        assert daemon.client().route(to="447700900123")["connector"] == "borealis"
+        assert "is damaged" in daemon.run("lcr test --to 44")
+        command("import", "deck", PROFILES / "acme.csv", "--supplier", "acme", "--store", store)
+        assert daemon.client().route(to="447700900123")["connector"] == "acme"
+
+
+def test_a_second_daemon_is_refused(daemon):
+    assert (
+        f"in use by another jcli-router process (pid {daemon.process.pid})"
+        in command("serve", "--store", daemon.store, status=1).stderr
+    )
+    assert daemon.client().status()
+
+
+def test_a_disk_that_takes_no_more_refuses_changes_and_routing_goes_on(store):
+    with Daemon(store) as daemon:
+        console, unlimited = daemon.telnet(), (resource.RLIM_INFINITY,) * 2
+        # The limit lets a write begin and cuts it short, as a full disk does.
+        resource.prlimit(
+            daemon.process.pid,
+            resource.RLIMIT_FSIZE,
+            (journal(store).stat().st_size + 20, unlimited[1]),
+        )
+        assert f"cannot write {journal(store)}" in console("mtrouter -f")
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (20, unlimited[1]))
+        assert "Failed to persist" in console("persist")
+        assert daemon.client().route(to="+331")["order"] == 100
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, unlimited)
+        assert console("group -a gid=later").startswith("Successfully")
+        daemon.restart()
+        assert (
+            daemon.run("group -l", "mtrouter -l", "load").count("Total Groups: 4") == 1
+            and daemon.client().status()["mt_routes"] == 4
+        )
+
+
+def test_a_read_only_store_still_routes(store):
+    for path in (store, *store.rglob("*")):
+        path.chmod(0o500 if path.is_dir() else 0o400)
+    with Daemon(store, read_only=True) as daemon:
+        assert daemon.client().route(to="+331")["order"] == 100
+        assert "Permission denied" in daemon.telnet()("mtrouter -f")
+        assert daemon.client().status()["mt_routes"] == 4
+
+
+def test_a_snapshot_replaces_the_journal(tmp_path):
+    with Daemon(tmp_path / "store", env={"JCLI_ROUTER_COMPACT_BYTES": "1"}) as daemon:
+        before = daemon.profile("demo.jcli").run("mtrouter -w", "history")
+        eventually(
+            lambda: (
+                [path.name for path in daemon.store.glob("journal-*")] == ["journal-000000000002"]
+            )
+        )
+        daemon.restart()
+        assert daemon.run("mtrouter -w", "history") == before
