@@ -53,7 +53,9 @@ class Broker(pb.Broker):
 
     def connectionMade(self) -> None:
         self.transport.setTcpNoDelay(True)
-        self.transport.registerProducer(_Backpressure(self.transport), True)
+        # Below TLS, which pauses producers during its handshake and so would never finish it.
+        socket = getattr(self.transport, "transport", self.transport)
+        socket.registerProducer(_Backpressure(socket), True)
         self._deadline = self.factory.clock.callLater(LOGIN_SECONDS, self.drop, "it did not log in")
         super().connectionMade()
 

@@ -4,6 +4,8 @@
 table. Jasmin runs this with separate globals and locals, so it all lives in one function.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 SETTINGS: dict[str, Any] = {}

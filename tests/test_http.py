@@ -37,7 +37,7 @@ def test_the_server_does_what_its_openapi_file_says(daemon):
         path: set(map(str.lower, methods)) for path, methods in OPERATIONS.items()
     }
     schemas = description["components"]["schemas"]
-    assert [set(schemas[name]["properties"]) for name in ("Message", "LcrQuery", "Outcome")] == [
+    assert [set(schemas[name]["properties"]) for name in ("Message", "Query", "Outcome")] == [
         KEYS,
         LCR_KEYS,
         OUTCOME_KEYS,
