@@ -56,7 +56,7 @@ def test_the_server_does_what_its_openapi_file_says(daemon):
         operation, statuses = description["paths"][path][method.lower()], set()
         for body in REQUESTS.get(path, [None]):
             status, answer = daemon.http(method, path.format(cid="acme"), body)
-            check(answer, operation["responses"][str(status)])
+            check(answer, operation["responses"]["200" if status == 200 else "default"])
             statuses.add(status)
             if status == 200 and isinstance(body, dict):
                 check(body, operation["requestBody"])

@@ -128,8 +128,8 @@ async def _deck(call: Call, path: str, read: Record) -> Outcome:
                 f"someone else has replaced the deck of {name} meanwhile; import it again"
             )
         is_new = SUPPLIERS.ensure(draft, name)
-        if (record := {"supplier": name, "data": volume.digest}) != previous or old is None:
-            draft.put(DECKS, record)
+        # Also when it is the same deck: that mends a damaged file.
+        draft.put(DECKS, {"supplier": name, "data": volume.digest})
         draft.note = f"import deck {path}"
         return is_new
 
@@ -177,8 +177,8 @@ async def _rating(call: Call, path: str, read: Record) -> Outcome:
 
     def add(draft: Draft) -> bool:
         record = {"name": name, "data": volume.digest}
-        if is_new := draft.record(RATING_TABLES.name, name) != record:
-            draft.put(RATING_TABLES, record)
+        is_new = draft.record(RATING_TABLES.name, name) != record
+        draft.put(RATING_TABLES, record)
         draft.note = f"import rating {path}"
         return is_new
 

@@ -10,7 +10,7 @@ from jcli_router.commands.session import Session
 from jcli_router.config import outcomes
 from jcli_router.config.billing import Billing
 from jcli_router.config.draft import Draft
-from jcli_router.config.fields import Record, keys_of
+from jcli_router.config.fields import Record, keys_of, text_of
 from jcli_router.config.rating import check_table_name
 from jcli_router.errors import Refused, located
 from jcli_router.money import amount_text
@@ -60,6 +60,7 @@ def explain(session: Session, request: Any) -> Record:
     environment = session.host.environment
     billing = Billing(session.config, environment.zone)
     table = request.pop("table", None) if isinstance(request, dict) else None
+    table = table if table is None else text_of(table)
     bill = outcomes.bill_of(request, billing, environment.now())
     sides = {"client": bill.client, "carrier": bill.carrier}
     if not bill.usage.remote or not (

@@ -21,13 +21,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE_END = re.compile(r"\r*\n|\r")
+_NOT_IN_A_NAME = re.compile("[\x00\ud800-\udc7f\udd00-\udfff]")
 
 
 @contextmanager
 def opened(path: str | Path) -> Iterator[BinaryIO]:
     try:
-        if "\x00" in str(path):
-            raise OSError("its name holds a zero byte")
+        if _NOT_IN_A_NAME.search(str(path)):
+            raise OSError("no file can have such a name")
         with open(path, "rb") as file:
             yield file
     except OSError as error:
