@@ -36,7 +36,8 @@ def p99(trips: list[float]) -> float:
 def compare(what: str, client: BlockingClient, loaded: Callable[[int], list[float]]) -> None:
     idle, busy = [], []
     for number in range(5):
-        idle.append(round_trips(client, lambda end=time.time() + 2: time.time() < end))
+        end = time.time() + 2
+        idle.append(round_trips(client, lambda end=end: time.time() < end))
         busy.append(loaded(number))
     calm, strained = median(map(p99, idle)), median(map(p99, busy))
     detail = (

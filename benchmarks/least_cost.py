@@ -16,7 +16,6 @@ from measuring import (
     scratch,
     seconds_of,
 )
-from smpp.pdu.operations import SubmitSM
 
 from jcli_router.cli.targets import LocalTarget
 from jcli_router.config.messages import Message
@@ -75,7 +74,10 @@ def in_the_daemon(folder: Path) -> None:
 
 
 def decisions(folder: Path) -> None:
-    node, rng = LocalTarget(Store(folder / "store", print), "benchmark", False).node, random.Random(1)
+    node, rng = (
+        LocalTarget(Store(folder / "store", print), "benchmark", False).node,
+        random.Random(1),
+    )
 
     def ranked() -> float:
         numbers = [(rng.choice(PREFIXES) + f"{rng.randrange(10**9):09}")[:13] for _ in range(2000)]

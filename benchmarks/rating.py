@@ -13,7 +13,7 @@ from measuring import COMMAND, PROFILES, command, environment, report, scratch
 def write_calls(path: Path, count: int) -> Path:
     rng = random.Random(count)
     with path.open("w") as file:
-        print("connect_stamp,client,carrier,billable_number,remote_number,duration", file=file)
+        print("stamp,client,carrier,from,to,duration", file=file)
         for number in range(count):
             stamp = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(1_772_323_200 + number * 3))
             callee = f"33{rng.choice('16')}{rng.randrange(10**8):08}"

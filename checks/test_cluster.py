@@ -127,7 +127,8 @@ def test_killing_a_node_and_redis_loses_no_change_and_fails_no_decision(node, se
                 nodes[0].start,
                 done.set,
             ):
-                eventually(lambda goal=len(acknowledged) + 40: len(acknowledged) > goal)
+                goal = len(acknowledged) + 40
+                eventually(lambda goal=goal: len(acknowledged) > goal)
                 event()
         finally:
             done.set()
@@ -147,11 +148,12 @@ def test_without_redis_a_node_routes_and_an_empty_redis_wipes_nothing(node, serv
         200,
         {"status": "ok", "accepts_changes": False},
     )
-    with pytest.raises(CallRefused, match="no change can be made now: Redis at .* is unavailable"):
+    with pytest.raises(CallRefused, match=r"no change can be made now: Redis at .* is unavailable"):
         other.client().add("group", gid="g")
     shutil.rmtree(server.folder)
     server.start()
-    assert in_step(one, other, late := node("c")) == before
+    late = node("c")
+    assert in_step(one, other, late) == before
     late.run("mtrouter -f", "load -p kept", "group -a gid=after")
     assert "gid: after" in in_step(one, other, late)
 
@@ -159,7 +161,8 @@ def test_without_redis_a_node_routes_and_an_empty_redis_wipes_nothing(node, serv
 def test_a_single_store_seeds_a_cluster_and_another_history_is_kept_apart(node, tmp_path):
     command("run", "--store", tmp_path / "a", PROFILES / "demo.jcli")
     command("run", "--store", tmp_path / "stranger", "-c", "group -a gid=own")
-    assert "supplier: acme" in in_step(seed := node("a"), node("b"))
+    seed = node("a")
+    assert "supplier: acme" in in_step(seed, node("b"))
     stranger = node("stranger")
     assert "holds another history" in stranger.telnet()(
         "group -a gid=x"

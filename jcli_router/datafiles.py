@@ -30,6 +30,8 @@ def compose(word: str, header: Mapping[str, Any], rows: Iterable[tuple[str, str]
 class DataFile:
     word: ClassVar[str]
     key_shape: ClassVar[str]
+    shares_keys: ClassVar[bool] = False
+    """Whether files of this kind mostly have the same keys, which are then held once."""
 
     def __init_subclass__(cls) -> None:
         _TYPES[cls.word] = cls
@@ -60,6 +62,8 @@ class DataFile:
             self._check(chunk)
         cells = chunk.replace("=", "\n").split("\n")
         keys, values, before = cells[:-1:2], list(map(sys.intern, cells[1::2])), len(self.values)
+        if self.shares_keys:
+            keys = list(map(sys.intern, keys))
         self.values.update(zip(keys, values, strict=True))
         self.index(keys)
         if is_new:

@@ -9,6 +9,7 @@ from twisted.internet.defer import Deferred
 from twisted.python.failure import Failure
 from twisted.spread import pb
 
+from perspective import wire
 from perspective.calls import REPEATABLE, Addresses, Calls, FileReader, send
 from perspective.errors import ConnectionLost, NotConnected
 
@@ -26,7 +27,7 @@ class _Link:
     def __init__(self, sock: socket.socket) -> None:
         self.socket = sock
         self._unsent: list[bytes] = []
-        self.factory = pb.PBClientFactory()
+        self.factory = wire.client_factory()
         self._broker: Any = self.factory.buildProtocol(None)
         self._broker.makeConnection(self)
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, fail
 from twisted.python.failure import Failure
-from twisted.spread import pb
 
+from perspective import wire
 from perspective.calls import REPEATABLE, Addresses, Calls, FileReader, send
 from perspective.errors import ConnectionLost, LoginFailed, NotConnected
 
@@ -37,7 +37,6 @@ class Client(Calls["Deferred[Any]"]):
         self._tls = tls
         self._avatar: Any = None
         self._waiting: list[Deferred[Any]] = []
-        self._answers = 0
         self._watch: Any = None
 
     def close(self) -> None:
@@ -83,8 +82,7 @@ class Client(Calls["Deferred[Any]"]):
         endpoint: Any = endpoints.HostnameEndpoint(self._reactor, host, port)
         if self._tls:
             endpoint = endpoints.wrapClientTLS(self._tls, endpoint)
-        factory = pb.PBClientFactory()
-        factory.noisy = False
+        factory = wire.client_factory()
         broker = await endpoint.connect(factory)
         try:
             broker.transport.setTcpNoDelay(True)
@@ -94,36 +92,43 @@ class Client(Calls["Deferred[Any]"]):
             raise
 
     def call(self, name: str, *arguments: Any) -> "Deferred[Any]":
-        return Deferred.fromCoroutine(self._call(name, arguments))
+        return self._call(name, arguments, len(self.addresses) if name in REPEATABLE else 0)
 
-    async def _call(self, name: str, arguments: tuple[Any, ...]) -> Any:
-        tries_left = len(self.addresses) if name in REPEATABLE else 0
-        while True:
-            avatar = self._avatar
-            if avatar is None or avatar.broker.disconnected:
-                avatar = await self.connect()
-            if self.timeout and not (self._watch and self._watch.active()):
-                self._watch = self._reactor.callLater(
-                    self.timeout, self._check_progress, self._answers
-                )
-            try:
-                return await send(avatar, name, arguments)
-            except ConnectionLost:
-                if self._avatar is avatar:
-                    self._avatar = None
-                    self._next_address()
-                if not tries_left:
-                    raise
-                tries_left -= 1
-            finally:
-                self._answers += 1
+    def _call(self, *call: Any) -> "Deferred[Any]":
+        if self._avatar is None or self._avatar.broker.disconnected:
+            return self.connect().addCallback(self._send, *call)
+        return self._send(self._avatar, *call)
 
-    def _check_progress(self, answers_before: int) -> None:
+    def _send(
+        self, avatar: Any, name: str, arguments: tuple[Any, ...], tries_left: int
+    ) -> "Deferred[Any]":
+        def try_elsewhere(failure: Failure) -> Any:
+            failure.trap(ConnectionLost)
+            if self._avatar is avatar:
+                self._avatar = None
+                self._next_address()
+            return self._call(name, arguments, tries_left - 1) if tries_left else failure
+
+        if self.timeout and not (self._watch and self._watch.active()):
+            self._watch_over(avatar)
+        try:
+            sent = send(avatar, name, arguments)
+        except Exception:
+            sent = fail()
+        return sent.addErrback(try_elsewhere)
+
+    def _watch_over(self, avatar: Any) -> None:
         """One timer serves all calls: a server that answers none in a whole period is dropped."""
-        if self._avatar and self._avatar.broker.waitingForAnswers:
-            if self._answers == answers_before:
-                self._avatar.broker.transport.abortConnection()
-            else:
-                self._watch = self._reactor.callLater(
-                    self.timeout, self._check_progress, self._answers
-                )
+
+        def progress(avatar: Any) -> tuple[Any, int]:
+            broker = avatar.broker
+            return broker, broker.currentRequestID - len(broker.waitingForAnswers or ())
+
+        def check(before: tuple[Any, int]) -> None:
+            if self._avatar and self._avatar.broker.waitingForAnswers:
+                if progress(self._avatar) == before:
+                    self._avatar.broker.transport.abortConnection()
+                else:
+                    self._watch_over(self._avatar)
+
+        self._watch = self._reactor.callLater(self.timeout, check, progress(avatar))

@@ -42,7 +42,7 @@ class Response:
         return hmac.compare_digest(hashlib.md5(password + self._challenge).digest(), self._response)
 
 
-class Broker(pb.Broker):
+class Broker(wire.Broker):
     """Drops a peer that sends too much, too deep or nonsense; reads none from one that lags."""
 
     logged_in = False

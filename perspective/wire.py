@@ -22,6 +22,35 @@ class Refusal(pb.Error):
     """A call declined on purpose. PB passes its text to the caller and logs nothing."""
 
 
+class Broker(pb.Broker):
+    """Spells the few shapes of a packed call itself, as jelly would at several times the cost."""
+
+    def serialize(self, object: Any, *context: Any, **named: Any) -> Any:
+        kind = type(object)
+        if kind is bytes:
+            return object
+        if kind is dict and not object:
+            return [b"dictionary"]
+        if kind is tuple and len(object) == 1 and type(object[0]) is bytes:
+            return [b"tuple", object[0]]
+        return super().serialize(object, *context, **named)
+
+    def unserialize(self, sexp: Any, perspective: Any = None) -> Any:
+        if type(sexp) is bytes:
+            return sexp
+        if sexp == [b"dictionary"]:
+            return {}
+        if type(sexp) is list and len(sexp) == 2 and sexp[0] == b"tuple" and type(sexp[1]) is bytes:
+            return (sexp[1],)
+        return super().unserialize(sexp, perspective)
+
+
+def client_factory() -> Any:
+    factory: Any = pb.PBClientFactory()
+    factory.protocol, factory.noisy = Broker, False
+    return factory
+
+
 def pack(value: Any) -> Packed:
     try:
         data = _encode(value)

@@ -52,7 +52,8 @@ def run(folder, rounds, seed):
                 killer.join()
             daemon.start()
             client = daemon.client()
-            assert (found := number_in(client)) in (acknowledged, acknowledged + 1)
+            found = number_in(client)
+            assert found in (acknowledged, acknowledged + 1)
             acknowledged = found
             assert client.execute("begin")["ok"] and client.execute("load")["ok"]
             assert persisted <= int(client.route_test(to="1")["rate"]) <= acknowledged

@@ -30,6 +30,7 @@ def key_text(key: str) -> str:
 
 class Deck(DataFile):
     word = "deck"
+    shares_keys = True
     key_shape = f"[0-9]{{1,{MAX_PREFIX_LENGTH}}}|n[0-9A-Z-]{{2,30}}|c[A-Z]{{2}}"
 
     def __init__(self, header: dict[str, Any]) -> None:

@@ -7,7 +7,8 @@ no scope, which is the ordered fallback. Buckets are sorted by descending order.
 
 from bisect import bisect_left, insort
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 from jcli_router.routing.filters import READERS, Clue, Filter, TransparentFilter, is_exact
@@ -33,35 +34,63 @@ def _no_field(routable: Routable) -> str:
 
 
 class _Shelf:
-    """The buckets of one field within one scope."""
+    """The buckets of one field within one scope.
 
-    __slots__ = ("_length_counts", "buckets", "field", "lengths", "read")
+    In a large table the cost is in reaching memory. So each bucket's first filing, which is
+    mostly the answer, is held apart from the rest, and a length is not looked at if none of its
+    rules could win.
+    """
+
+    __slots__ = ("_ceilings", "_counts", "field", "firsts", "lengths", "others", "read")
 
     def __init__(self, field: str) -> None:
         self.field = field
         self.read = READERS.get(field, _no_field)
-        self.buckets: dict[str, list[Filing]] = {}
-        self.lengths: list[int] = []
-        self._length_counts: Counter[int] = Counter()
+        # With one key that is no string, CPython keeps the hashes in the table itself, and a
+        # lookup need not fetch each key that it passes over.
+        self.firsts: dict[Any, Any] = {None: None}
+        self.others: dict[str, list[Filing]] = {}
+        self.lengths: list[tuple[int, slice]] = []
+        """For each length of prefix, an order that none of its rules is above. Highest first."""
+        self._ceilings: dict[int, int] = {}
+        self._counts: Counter[int] = Counter()
 
     def add(self, prefix: str, filing: Filing) -> None:
-        if prefix in self.buckets:
-            insort(self.buckets[prefix], filing, key=_descending)
-        else:
-            self.buckets[prefix] = [filing]
-            self._count(len(prefix), 1)
+        self._counts[len(prefix)] += 1
+        if filing[0] > self._ceilings.get(len(prefix), -1):
+            self._ceilings[len(prefix)] = filing[0]
+            self._list_lengths()
+        first = self.firsts.setdefault(prefix, filing)
+        if first is not filing:
+            if filing[0] > first[0]:
+                self.firsts[prefix], filing = filing, first
+            insort(self.others.setdefault(prefix, []), filing, key=_descending)
 
     def remove(self, prefix: str, order: int) -> None:
-        bucket = self.buckets[prefix]
-        del bucket[bisect_left(bucket, -order, key=_descending)]
-        if not bucket:
-            del self.buckets[prefix]
-            self._count(len(prefix), -1)
+        others = self.others.get(prefix)
+        if others is None:
+            del self.firsts[prefix]
+        elif self.firsts[prefix][0] == order:
+            self.firsts[prefix] = others.pop(0)
+        else:
+            del others[bisect_left(others, -order, key=_descending)]
+        if others == []:
+            del self.others[prefix]
+        self._counts[len(prefix)] -= 1
+        if not self._counts[len(prefix)]:
+            del self._ceilings[len(prefix)]
+            self._list_lengths()
 
-    def _count(self, length: int, step: int) -> None:
-        self._length_counts[length] += step
-        if self._length_counts[length] == (step > 0):
-            self.lengths = sorted(+self._length_counts, reverse=True)
+    def _list_lengths(self) -> None:
+        pairs = ((ceiling, slice(length)) for length, ceiling in self._ceilings.items())
+        self.lengths = sorted(pairs, key=itemgetter(0), reverse=True)
+
+    def others_below(self, prefix: str, order: int | None) -> Iterable[Filing]:
+        others = self.others.get(prefix, ())
+        if order is None:
+            return others
+        start = bisect_left(others, 1 - order, key=_descending)
+        return map(others.__getitem__, range(start, len(others)))
 
 
 class RuleIndex:
@@ -90,7 +119,7 @@ class RuleIndex:
             shelf = next(s for s in shelves if s.field == prefixes.field)
             for prefix in prefixes.values:
                 shelf.remove(prefix, order)
-            if not shelf.buckets:
+            if not shelf.lengths:
                 shelves.remove(shelf)
         if scope is not None:
             by_value = self._scoped[scope.field]
@@ -121,15 +150,23 @@ class RuleIndex:
         best, found = -1, None
         for shelf in self._shelves_for(routable) if self._scoped else self._unscoped:
             value = shelf.read(routable)
-            buckets = shelf.buckets
-            for length in shelf.lengths:
-                bucket = buckets.get(value[:length])
-                if bucket is None:
+            for ceiling, head in shelf.lengths:
+                if ceiling <= best:
+                    break
+                filing = shelf.firsts.get(value[head])
+                if filing is None:
                     continue
-                if below is not None:
-                    start = bisect_left(bucket, 1 - below, key=_descending)
-                    bucket = map(bucket.__getitem__, range(start, len(bucket)))  # type: ignore[assignment]
-                for filing in bucket:
+                order, rest, check, _, _ = filing
+                if order <= best:
+                    continue
+                if (
+                    (below is None or order < below)
+                    and (rest is None or rest(value))
+                    and (check is None or check(routable))
+                ):
+                    best, found = order, filing
+                    continue
+                for filing in shelf.others_below(value[head], below):
                     order, rest, check, _, _ = filing
                     if order <= best:
                         break
