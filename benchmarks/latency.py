@@ -3,6 +3,7 @@
 import subprocess
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median, quantiles
 
@@ -47,6 +48,19 @@ def compare(what: str, client: BlockingClient, loaded: Callable[[int], list[floa
     report(f"p99 during {what} over idle", strained / calm, detail, most=5)
 
 
+def beside_a_runaway(daemon: Daemon, length: int) -> list[float]:
+    def send() -> None:
+        for _ in range(5):
+            assert "timed out" in sender.route(to="1", text="a" * length + "!")["reason"]
+            time.sleep(0.02)
+
+    with daemon.client() as sender, daemon.client() as other, ThreadPoolExecutor() as pool:
+        sending = pool.submit(send)
+        trips = round_trips(other, lambda: not sending.done())
+        sending.result()
+    return trips
+
+
 def main(folder: Path) -> None:
     routes = write_routes(folder / "routes.jcli", ROUTES)
     with Daemon(folder / "store") as daemon:
@@ -67,16 +81,22 @@ def main(folder: Path) -> None:
             return during("import", "deck", deck, "--supplier", "big")
 
         def snapshotting(number: int) -> list[float]:
-            """Long filters swell the journal until the daemon begins a snapshot."""
+            """Filters are added again and again until the journal calls for a snapshot."""
             operator, journals = daemon.client(), set(daemon.store.glob("journal-*"))
             while set(daemon.store.glob("journal-*")) == journals:
-                operator.add("filter", fid="long", type="EvalPyFilter", pyCode="#" * 100_000)
+                operator.run(f"filter -a fid=t{n} type=TagFilter tag={number}" for n in range(200))
             oldest = min(journals)
             return round_trips(client, oldest.exists)
 
         compare("an import of 260,000 prices", client, importing)
         compare("a snapshot", client, snapshotting)
         compare("lint", client, lambda _: during("run", "-c", "route lint"))
+        daemon.run(
+            "filter -a fid=slow type=ShortMessageFilter short_message=(a+)+$",
+            "mtrouter -a order=99999 type=StaticMTRoute filters=slow connector=smppc(out) rate=0",
+        )
+        held = max(max(beside_a_runaway(daemon, length)) for length in (40, 2000, 60_000))
+        report("ms for which (a+)+$ holds up another caller", held, "the worst of 15", most=100)
 
 
 if __name__ == "__main__":

@@ -14,9 +14,9 @@ from statistics import median
 HERE = Path(__file__).resolve().parent
 sys.path.append(str(HERE.parent / "tests"))
 
-from harness import COMMAND, PASSWORD, PROFILES, Daemon, command, environment  # noqa: E402
+from harness import COMMAND, PASSWORD, PROFILES, Daemon, Redis, command, environment  # noqa: E402
 
-__all__ = ["COMMAND", "PASSWORD", "PROFILES", "Daemon", "command", "environment"]
+__all__ = ["COMMAND", "PASSWORD", "PROFILES", "Daemon", "Redis", "command", "environment"]
 
 JASMIN_PYTHON = os.environ.get("JASMIN_PYTHON") or str(HERE.parent / ".peers/jasmin/bin/python")
 

@@ -2,39 +2,15 @@
 
 import json
 import shutil
-import subprocess
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
 import pytest
-import redis
-from harness import PASSWORD, PROFILES, Daemon, command, eventually, free_port
+from harness import PASSWORD, PROFILES, Daemon, Redis, command, eventually
 
 from perspective import BlockingClient, CallRefused, PerspectiveError
-
-
-class Redis:
-    def __init__(self, folder):
-        self.folder, self.port = folder, free_port()
-        self.url = f"redis://127.0.0.1:{self.port}/0"
-        self.start()
-
-    def start(self):
-        self.folder.mkdir(exist_ok=True)
-        words = f"redis-server --bind 127.0.0.1 --port {self.port} --appendonly yes --appendfsync always".split()
-        self.process = subprocess.Popen(words, cwd=self.folder, stdout=subprocess.DEVNULL)
-
-        def answers():
-            with suppress(redis.RedisError):
-                return redis.Redis.from_url(self.url).ping()
-
-        eventually(answers)
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
 
 
 @pytest.fixture

@@ -10,7 +10,10 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
+
+import redis
 
 from jcli_router.cli.targets import LocalTarget
 from jcli_router.node import local
@@ -209,3 +212,25 @@ class Daemon:
         return response.status, json.loads(content) if "json" in response.getheader(
             "content-type"
         ) else content
+
+
+class Redis:
+    def __init__(self, folder):
+        self.folder, self.port = folder, free_port()
+        self.url = f"redis://127.0.0.1:{self.port}/0"
+        self.start()
+
+    def start(self):
+        self.folder.mkdir(exist_ok=True)
+        words = f"redis-server --bind 127.0.0.1 --port {self.port} --appendonly yes --appendfsync always".split()
+        self.process = subprocess.Popen(words, cwd=self.folder, stdout=subprocess.DEVNULL)
+
+        def answers():
+            with suppress(redis.RedisError):
+                return redis.Redis.from_url(self.url).ping()
+
+        eventually(answers)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()

@@ -130,7 +130,7 @@ async def lint(router: Router, directions: tuple[str, ...] = DIRECTIONS[::-1]) -
     margins = Margins(router, Billing(config, environment.zone))
     for direction in directions:
         items = dict(config.items(f"{direction}route"))
-        reach = Reach(config, direction, now, environment.pause)
+        reach, has_default = Reach(config, direction, now, environment.pause), False
         for order in sorted(reach.routes, reverse=True):
             item, standing = items[str(order)], await reach.standing(order)
             faults = [
@@ -151,11 +151,8 @@ async def lint(router: Router, directions: tuple[str, ...] = DIRECTIONS[::-1]) -
                     await margins.losses(order, item.built, standing.witness.request(direction))
                 )
             findings += (finding(direction, order, fault) for fault in faults)
-        takes_all = (
-            reach.formula(order) == TRUE and not route.fallthrough
-            for order, route in reach.routes.items()
-        )
-        if items and not any(takes_all):
+            has_default |= reach.formula(order) == TRUE and not item.built.fallthrough
+        if items and not has_default:
             message = "there is no default route, so what no route matches is rejected"
             findings.append(finding(direction, None, ("no_default", message, {})))
     for uid, item in config.items("user").items():

@@ -28,6 +28,7 @@ from jcli_router.routing.index import RuleIndex
 
 STEPS_PER_QUESTION = 400_000
 _MANY_BLOCKERS = 16
+_FORMULAS_KEPT = 100
 _EVERYDAY = Manner(printable=True, real_senders=True)
 _ANY, _PRINTABLE = Manner(), Manner(printable=True)
 EXAMPLE = Manner(printable=True, real_senders=True, full_numbers=True)
@@ -171,6 +172,9 @@ class Reach:
     ) -> Witness | None:
         """A message that reaches the route whatever scripts say and whichever links are up."""
         self._solver.forget()
+        # Keeping every automaton would have the cycle collector stop the daemon to walk them.
+        if len(self._formulas) > _FORMULAS_KEPT:
+            self._formulas, self._translator = {}, Translator()
         with suppress(OverBudget):
             witness, _ = await self._search(
                 order, manner, surely=True, past_fallthrough=False, also=also
