@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint man
+.PHONY: demo test lint man peers benchmarks
 
 demo: .venv/installed
 	@$(BIN)/jcli-router demo
@@ -17,6 +17,15 @@ lint: .venv/installed-lint
 
 man: .venv/installed-test
 	$(BIN)/python man/generate.py
+
+peers:
+	checks/install-peers
+
+benchmarks: .venv/installed-benchmarks peers
+	$(BIN)/python benchmarks/decisions.py docs/decisions.svg
+	for name in large_tables least_cost throughput latency startup rating cluster; do \
+		$(BIN)/python benchmarks/$$name.py || exit; \
+	done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
