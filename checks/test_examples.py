@@ -22,13 +22,11 @@ PAGES = [
 def output_of(prompt, line, daemon, client):
     if prompt != "$":
         reply = client.execute(line)
-        assert reply["ok"], reply
-        return reply["text"]
+        return reply["ok"], reply["text"]
     path = f"{Path(COMMAND).parent}:{os.environ['PATH']}"
     env = environment(JCLI_ROUTER_STORE=str(daemon.store), PATH=path, no_proxy="*")
     done = subprocess.run(["bash", "-c", f"{{ {line}\n}} 2>&1"], env=env, stdout=subprocess.PIPE)
-    assert done.returncode == 0 or b"jcli-router: " in done.stdout, done.stdout
-    return done.stdout.decode()
+    return done.returncode == 0, done.stdout.decode()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -42,9 +40,9 @@ def test_a_page(page, daemon, tmp_path, monkeypatch):
         daemon.profile("demo.jcli")
     client, flags = daemon.client(read_file=readers.read), doctest.ELLIPSIS
     for prompt, line, shown in STEP.findall(text):
-        got = output_of(prompt, line, daemon, client)
+        succeeded, got = output_of(prompt, line, daemon, client)
         words = [" ".join(each.split()) for each in (shown, got)]
         assert doctest.OutputChecker().check_output(*words, flags), f"{line}\n{got}"
-        assert "jcli-router: " not in got or shown.strip() != "...", got
+        assert succeeded or shown.strip() != "...", got
     examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
     assert not doctest.DocTestRunner().run(examples).failed

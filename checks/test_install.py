@@ -30,7 +30,9 @@ def test_it_runs_when_installed(place, source):
     run(programs / "pip", "uninstall", "--yes", "jcli-router")
     run(programs / "pip", "install", wanted)
 
-    with pexpect.spawn(str(programs / "jcli-router"), ["demo"], cwd=place, env=environment()) as demo:
+    with pexpect.spawn(
+        str(programs / "jcli-router"), ["demo"], cwd=place, env=environment()
+    ) as demo:
         demo.expect_exact("jcli :")
         demo.sendline("lcr test --to 4915112345678")
         demo.expect_exact("borealis")
