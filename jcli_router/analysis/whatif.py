@@ -15,6 +15,7 @@ from jcli_router.config.referee import Environment
 from jcli_router.config.router import Router
 from jcli_router.config.users import Usernames
 from jcli_router.errors import Refused, located
+from jcli_router.lcr.numbers import check_number, check_unrounded
 from jcli_router.money import EXACT, ZERO, amount_text
 from jcli_router.rating import usage
 from jcli_router.text import column_name, parse_whole, split_list
@@ -96,9 +97,16 @@ class WhatIf:
             and text_of(given["direction"]).lower() not in ("mt", "out", "egress", "outbound")
         ):
             raise Refused("direction must be mt or mo")
-        request: Record = {
-            key: given[key] for key in ("to", "from", "text", "network") if key in given
-        }
+        request: Record = {key: given[key] for key in ("text", "network") if key in given}
+        for key in ("to", "from"):
+            with located(key):
+                if address := check_unrounded(text_of(given.get(key, ""))):
+                    request[key] = address.removesuffix(".0")
+        if "to" not in request:
+            raise Refused("to is missing")
+        if direction == "mt":
+            with located("to"):
+                check_number(request["to"])
         if direction == "mo":
             request["connector"] = given.get("connector")
         elif user := text_of(given.get("client", "")):
@@ -136,7 +144,8 @@ class WhatIf:
         given = {key: spelled[name] for key, name in firsts if name}
         with located("count or segments"):
             count, segments = (
-                parse_whole(text_of(given.get(key, 1)), 1) for key in ("count", "segments")
+                parse_whole(text_of(given.get(key, 1)).removesuffix(".0"), 1)
+                for key in ("count", "segments")
             )
         request, self._taken = self._request(given), self._taken + 1
         segments = 1 if "text" in given else segments

@@ -27,9 +27,7 @@ def as_yaml(config: Configuration) -> str:
 
 def _passwords(path: str | None) -> dict[str, str]:
     passwords = {}
-    for number, line in enumerate(
-        textfiles.exact_lines(textfiles.read_bytes(path), path)[0] if path else (), 1
-    ):
+    for number, line in enumerate(textfiles.secret_lines(path) if path else (), 1):
         if line.strip() and not line.lstrip().startswith("#"):
             if not (found := re.fullmatch(r"([\w-]+)(?:\s*[,;:]\s*|\s+)(.+)", line.strip())):
                 raise Refused(

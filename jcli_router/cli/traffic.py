@@ -14,6 +14,11 @@ _date_order = click.option(
     "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read a date such as 01/02/2027."
 )
 _sheet = click.option("--sheet", metavar="NAME", help="The sheet, if the file is a workbook.")
+_FACTS = {
+    "carrier_unrated": "have no carrier record; run the file again once the carrier has a price",
+    "without_client": "name no client, so nobody is charged for them",
+    "hidden": "are hidden from the client by a forfait",
+}
 
 
 def _echo(lines: Any) -> None:
@@ -76,8 +81,9 @@ def rate(
         for side in ("client", "carrier")
         if options[side]
     }
+    warnings: list[str] = []
     with (
-        opened_records(cdrs, options, NAMES, ("to", "stamp")) as records,
+        opened_records(cdrs, options, NAMES, ("to", "stamp"), warnings) as records,
         rated.opened(Path(out), to_write=True) as folder,
     ):
         run = RatingRun(
@@ -93,23 +99,16 @@ def rate(
         finally:
             progress.clear()
     counts = run.counts
-    for fault in (*run.first_faults["rejected"], *run.first_faults["carrier_unrated"]):
+    for fault in (*warnings, *run.first_faults["rejected"], *run.first_faults["carrier_unrated"]):
         remark(f"warning: {fault}")
     lines = [
         "Read {read} = rated {rated} + rejected {rejected} + duplicates {duplicates}".format_map(
             counts
         )
     ]
-    lines += [f"The rejected are in {Path(out, REJECTS)}, with line and cause"] * bool(
-        counts["rejected"]
-    )
-    lines += [
-        f"{counts['carrier_unrated']} of the rated have no carrier record; "
-        f"run the file again once the carrier has a price"
-    ] * bool(counts["carrier_unrated"])
-    lines += [f"{counts['hidden']} of the rated are hidden from the client by a forfait"] * bool(
-        counts["hidden"]
-    )
+    if counts["rejected"]:
+        lines.append(f"The rejected are in {Path(out, REJECTS)}, with line and cause")
+    lines += [f"{counts[key]} of the rated {fact}" for key, fact in _FACTS.items() if counts[key]]
     _echo_json({**counts, "files": sorted(folder.written)}) if as_json else _echo(lines)
     sys.exit(options["strict"] and bool(counts["rejected"] or counts["carrier_unrated"]))
 
@@ -208,13 +207,10 @@ def whatif(
 
     with opened_target(store, connect) as target:
         old, new = Copy(target, "running", allow_python), Copy(target, against)
-    trial, progress, skipped = (
-        WhatIf(old.config, new.config, old.node.environment, options["date_order"]),
-        Progress(),
-        0,
-    )
+    trial = WhatIf(old.config, new.config, old.node.environment, options["date_order"])
+    progress, skipped, warnings = Progress(), 0, list[str]()
     try:
-        with opened_records(traffic, options, NAMES, ("to",)) as records:
+        with opened_records(traffic, options, NAMES, ("to",), warnings) as records:
             for line, raw in records:
                 try:
                     if isinstance(raw, str):
@@ -232,5 +228,7 @@ def whatif(
     finally:
         progress.clear()
         old.node.close()
+    for warning in warnings:
+        remark(f"warning: {warning}")
     result = trial.plain() | {"skipped": skipped}
     _echo_json(result) if as_json else _echo(_whatif_lines(result))

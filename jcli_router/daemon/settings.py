@@ -138,7 +138,7 @@ def gather(flags: Mapping[str, Any], config_file: str | None) -> Settings:
 
 
 def _read_file(path: str) -> dict[str, Any]:
-    lines, _ = textfiles.exact_lines(textfiles.read_bytes(path, 2**20), path)
+    lines = textfiles.secret_lines(path, 2**20)
     if any(re.fullmatch(r"\[[\w-]+\]\s*([#;].*)?", line.strip()) for line in lines):
         return _read_jasmin_cfg(lines, path)
     from jcli_router.formats import yamlfiles

@@ -84,7 +84,8 @@ def read_rating(path: str, options: dict[str, Any], progress: Progress) -> dict[
     if not text.lstrip().startswith(("[", "{")):
         return read_deck(path, options | {"names": True}, progress)
     records: dict[str, tuple[str, dict[str, Any]]] = {}
-    for place, document in _documents("\n".join(textfiles.split_lines(text)), path):
+    lines, remarks = textfiles.exact_lines(content, path, options.get("encoding"))
+    for place, document in _documents("\n".join(lines), path):
         with located(place):
             if found := _identified(document):
                 first, record = records.setdefault(found[0], (place, found[1]))
@@ -99,7 +100,6 @@ def read_rating(path: str, options: dict[str, Any], progress: Progress) -> dict[
             raise Refused("currency must be a code such as EUR")
     if not any(key[0] == "p" for key in records):
         raise Refused(f"{path} has no prefix record")
-    remarks = []
     for key, (place, record) in records.items():
         try:
             with located(f"{place}: {record['_id']}"):

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta, tzinfo
 from decimal import Decimal
 
 from jcli_router.errors import Refused
-from jcli_router.lcr.numbers import check_prefix
+from jcli_router.lcr.numbers import check_prefix, check_unrounded
 from jcli_router.money import parse_amount
 from jcli_router.text import quoted, split_list
 from jcli_router.times import date_order_of, parse_written_stamp
@@ -42,9 +42,7 @@ def currency_in(text: str) -> tuple[str | None, bool]:
 
 def unwrapped(cell: str) -> str:
     """Without what spreadsheets add to keep digits as text, or to make a number of them."""
-    text = cell.removeprefix("'").removeprefix("=").strip('"')
-    if re.fullmatch(r"[0-9][.,][0-9]+E\+?[0-9]+", text, re.IGNORECASE):
-        raise Refused(f"{quoted(cell)} was rounded by a spreadsheet; format the column as text")
+    text = check_unrounded(cell.removeprefix("'").removeprefix("=").strip('"'))
     return text[:-2] if re.fullmatch(r"[0-9]+\.0", text) else text
 
 

@@ -34,9 +34,9 @@ _WIDTHS = {
 _HEADINGS = ("id", "tag", "direction", "id0")
 
 
-def _rows(path: str, name: str, options: dict[str, Any]) -> Rows:
+def _rows(path: str, name: str, options: dict[str, Any], warnings: list[str]) -> Rows:
     textfiles.check_size(path)
-    with opened_lines(path, options) as source:
+    with opened_lines(path, options, warnings) as source:
         lines = ["" if line.lstrip('" ').startswith("#") else line for line in source or ()]
     least, most = _WIDTHS[name]
 
@@ -59,6 +59,8 @@ def _rows(path: str, name: str, options: dict[str, Any]) -> Rows:
             raise Refused(
                 f"{path}:{number}: it has {len(cells)} columns, and {name}.csv has {most}"
             )
+        with located(f"{path}:{number}"):
+            textfiles.check_legible(cells)
         rows.append((f"{path}:{number}", (cells + [""] * most)[:most]))
     return rows
 
@@ -162,7 +164,10 @@ def read_cgrates(folder: str, options: dict[str, Any], progress: Progress) -> di
     if "lcrrules.csv" not in present:
         raise Refused(f"{folder} has no LcrRules.csv")
     paths = {name: present.get(f"{name.lower()}.csv") for name in _WIDTHS}
-    files = {name: _rows(path, name, options) if path else [] for name, path in paths.items()}
+    warnings: list[str] = []
+    files = {
+        name: _rows(path, name, options, warnings) if path else [] for name, path in paths.items()
+    }
     destinations = _grouped(files["Destinations"])
     entries: list[Entry] = [
         (
@@ -206,5 +211,5 @@ def read_cgrates(folder: str, options: dict[str, Any], progress: Progress) -> di
                 sorted({f"{v['tenant']}/{v['category']}" for _, _, v in profiles}),
             ),
         ],
-        "remarks": [],
+        "remarks": warnings,
     }

@@ -11,7 +11,7 @@ from typing import Any
 from jcli_router.config.suppliers import UNITS, check_currency
 from jcli_router.datafiles import compose
 from jcli_router.errors import Refused, located
-from jcli_router.formats import cells, deck_columns
+from jcli_router.formats import cells, deck_columns, textfiles
 from jcli_router.formats.readers import Progress
 from jcli_router.formats.tables import Table, opened_table
 from jcli_router.lcr.countries import COUNTRIES_OF_MCC, country_of
@@ -26,6 +26,7 @@ _ANY_NETWORK = frozenset(
     {"", "*", "-", "na", "n/a", "all", "any", "other", "others", "default", "xx"}
 )
 _WITHDRAWN = re.compile("delete|remove|close|block|terminat", re.IGNORECASE)
+_TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|(sum|summe|gesamt|average):?", re.IGNORECASE)
 _PRICE_KEYS = (
     "price",
     "currency",
@@ -146,6 +147,7 @@ class _Pricing:
             if starts and ends and ends <= starts:
                 raise Refused("the price ends before it begins")
         unit = _unit_in(row.get("unit", "")) or self.unit
+        textfiles.check_legible([row.get("name", "")])
         span = (starts.timestamp() if starts else -math.inf, ends.timestamp() if ends else math.inf)
         text = str(Price(rate, unit, first, step, fee, *span, row.get("name", "")[:200]))
         PARSED[text]  # An amount that scaling made too fine is refused here, with its line.
@@ -263,12 +265,13 @@ def read_deck(path: str, options: dict[str, Any], progress: Progress) -> dict[st
     progress(f"{path}: reading")
     with opened_table(path, options, deck_columns.header_score(options)) as table:
         rows = list(table.rows(progress))
+    total = len(rows) + len(table.faults)
+    # A spreadsheet's total row sums the prefixes too, which would make a price of it.
+    sum_line = rows.pop()[0] if rows and any(map(_TOTAL.fullmatch, rows[-1][1])) else None
     columns = deck_columns.find_columns(table, [row for _, row in rows[:500]], options)
-    total, pricing, keys = (
-        len(rows) + len(table.faults),
-        _Pricing(table, columns, rows, options),
-        _Keys(columns, rows),
-    )
+    pricing, keys = _Pricing(table, columns, rows, options), _Keys(columns, rows)
+    if sum_line:
+        keys.remarks.append((sum_line, "left out, as it is a row of totals"))
     names = [
         key
         for key in (*_PRICE_KEYS, "name")
@@ -298,12 +301,13 @@ def read_deck(path: str, options: dict[str, Any], progress: Progress) -> dict[st
         raise Refused("\n".join([f"{path} has no prices", *skipped]))
     header = {"currency": pricing.currency} if pricing.currency else {}
     used = sorted(set(columns.values()) - {columns.get("name"), columns.get("country")})
+    remarks = [f"{path}:{line}: {remark}" for line, remark in keys.remarks[:1000]]
     return {
         "text": compose(Deck.word, header, priced),
         "rows": total,
         "skipped_rows": len({line for line, _ in table.faults}),
         "skipped": skipped,
-        "remarks": [f"{path}:{line}: {remark}" for line, remark in keys.remarks[:1000]],
+        "remarks": (table.warnings if "name" in names else []) + remarks,
         "columns": [table.header[column] for column in used],
         "unit": {MESSAGE: "message", MINUTE: "minute"}.get(pricing.unit, "message or minute"),
         "in_cents": pricing.in_cents,

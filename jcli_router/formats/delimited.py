@@ -1,6 +1,5 @@
 """Lines and rows of a text file, a few at a time. A broken row never swallows the next ones."""
 
-import codecs
 import csv
 import io
 import re
@@ -19,17 +18,9 @@ Row = tuple[int, list[str] | str]
 """A line number with its cells, or with why it has none."""
 
 
-def _as_legacy(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode(
-        textfiles.LEGACY_ENCODING, "replace"
-    ), error.end
-
-
-codecs.register_error("as-legacy", _as_legacy)
-
-
-def lines_of(file: IO[bytes], name: str, encoding: str | None) -> Iterator[str]:
+def lines_of(
+    file: IO[bytes], name: str, encoding: str | None, warnings: list[str]
+) -> Iterator[str]:
     """Where UTF-8 is assumed and a byte does not fit it, that byte is read as Windows-1252."""
     buffered = file if isinstance(file, io.BufferedReader) else io.BufferedReader(file)  # type: ignore[type-var]
     chosen = (
@@ -38,8 +29,8 @@ def lines_of(file: IO[bytes], name: str, encoding: str | None) -> Iterator[str]:
         else textfiles.marked_encoding(buffered.peek(400))
     )
     lenient = chosen in (None, "utf-8-sig")
-    text = io.TextIOWrapper(buffered, chosen or "utf-8", "as-legacy" if lenient else "strict")
-    number = 0
+    text = io.TextIOWrapper(buffered, chosen or "utf-8", "surrogateescape" if lenient else "strict")
+    number, has_warned = 0, False
     try:
         for number, line in enumerate(iter(partial(text.readline, MAX_LINE_LENGTH), ""), 1):
             if len(line) >= MAX_LINE_LENGTH:
@@ -49,6 +40,11 @@ def lines_of(file: IO[bytes], name: str, encoding: str | None) -> Iterator[str]:
             line = line.rstrip("\n\x00\x1a").lstrip("\ufeff")
             if "\x00" in line:
                 raise Refused(f"{name}:{number}: this is not text; it holds zero bytes")
+            if not line.isascii() and textfiles.ESCAPED_BYTE.search(line):
+                line = textfiles.with_guessed_bytes(line)
+                if not has_warned and not line.startswith("#"):
+                    warnings.append(textfiles.guess_warning(name, number))
+                    has_warned = True
             yield line
     except UnicodeError:
         raise Refused(f"{name}: after line {number}, this is not valid {chosen}") from None

@@ -24,6 +24,8 @@ def _network_reader(table: Table) -> Callable[[list[str]], str] | None:
         return lambda row: (row[mcc] or row[mnc]) and cells.network_of(row[mcc], row[mnc])
     if joined is not None:
         return lambda row: row[joined] and check_network(cells.unwrapped(row[joined]))
+    if mcc is not None or mnc is not None:
+        raise table.lacks("MCC" if mcc is None else "MNC", "; a network needs both")
     return None
 
 

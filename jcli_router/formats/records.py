@@ -7,7 +7,8 @@ from itertools import chain
 from typing import Any
 
 from jcli_router.errors import Refused
-from jcli_router.formats import tables
+from jcli_router.formats import tables, textfiles
+from jcli_router.text import column_name
 
 Raw = tuple[int, dict[str, Any] | str]
 """A line number with its record, or with why it is none."""
@@ -18,7 +19,10 @@ def _json_lines(lines: Iterable[str]) -> Iterator[Raw]:
     for number, line in enumerate(lines, 1):
         if line.strip():
             try:
+                textfiles.check_legible([line])
                 record = decode(line)
+            except Refused as error:
+                yield number, str(error)
             except (ValueError, RecursionError) as error:
                 yield (
                     number,
@@ -28,27 +32,39 @@ def _json_lines(lines: Iterable[str]) -> Iterator[Raw]:
                 yield number, record if isinstance(record, dict) else "it is not a JSON object"
 
 
-def _table_rows(table: tables.Table, needed: Mapping[str, str]) -> Iterator[Raw]:
+def _table_rows(table: tables.Table, known: set[str], needed: Mapping[str, str]) -> Iterator[Raw]:
     for what, names in needed.items():
         if table.column(names) is None:
             raise table.lacks(what)
-    header = table.header
+    used = [n for n, heading in enumerate(table.header) if column_name(heading) in known]
+
+    def record(cells: list[str]) -> dict[str, Any] | str:
+        try:
+            textfiles.check_legible([cells[n] for n in used])
+        except Refused as error:
+            return str(error)
+        return dict(zip(table.header, cells, strict=True))
+
     return (
-        (number, cells if isinstance(cells, str) else dict(zip(header, cells, strict=True)))
-        for number, cells in table.all_rows()
+        (n, cells if isinstance(cells, str) else record(cells)) for n, cells in table.all_rows()
     )
 
 
 @contextmanager
 def opened_records(
-    path: str, options: Mapping[str, Any], names: Mapping[str, str], needed: Iterable[str]
+    path: str,
+    options: Mapping[str, Any],
+    names: Mapping[str, str],
+    needed: Iterable[str],
+    warnings: list[str],
 ) -> Iterator[Iterator[Raw]]:
     """`names` has the column names of each key. A table must have the keys in `needed`."""
-    score = tables.by_names(" ".join(names.values()).split())
-    required = {key: names[key] for key in needed}
-    with tables.opened_lines(path, options) as lines:
+    known = set(" ".join(names.values()).split())
+    score, required = tables.by_names(known), {key: names[key] for key in needed}
+    with tables.opened_lines(path, options, warnings) as lines:
         if lines is None:
-            yield _table_rows(tables.table_of_workbook(path, options.get("sheet"), score), required)
+            table = tables.table_of_workbook(path, options.get("sheet"), score)
+            yield _table_rows(table, known, required)
             return
         top = []
         for line in lines:
@@ -61,4 +77,5 @@ def opened_records(
         if not first or first.startswith("{"):
             yield _json_lines(chain(top, lines))
         else:
-            yield _table_rows(tables.table_of_lines(path, chain(top, lines), score), required)
+            table = tables.table_of_lines(path, chain(top, lines), score)
+            yield _table_rows(table, known, required)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any
 
@@ -34,6 +34,8 @@ class Table:
     source: Iterator[Row]
     delimiter: str | None = None
     faults: list[tuple[int, str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """About the encoding; of interest only where names are kept."""
 
     def all_rows(self) -> Iterator[Row]:
         """Trimmed and as wide as the header. Empty rows, and the header again, are left out."""
@@ -143,18 +145,22 @@ def table_of_workbook(path: str, sheet: str | None, score: Score) -> Table:
 
 
 @contextmanager
-def opened_lines(path: str, options: Mapping[str, Any]) -> Iterator[Iterator[str] | None]:
+def opened_lines(
+    path: str, options: Mapping[str, Any], warnings: list[str]
+) -> Iterator[Iterator[str] | None]:
     """None for a workbook. `-` is standard input."""
     with nullcontext(sys.stdin.buffer) if path == "-" else textfiles.opened(path) as file:
         is_workbook = path != "-" and file.peek(4)[:4] in workbooks.SIGNATURES  # type: ignore[union-attr]
-        yield None if is_workbook else delimited.lines_of(file, path, options.get("encoding"))
+        encoding = options.get("encoding")
+        yield None if is_workbook else delimited.lines_of(file, path, encoding, warnings)
 
 
 @contextmanager
 def opened_table(path: str, options: Mapping[str, Any], score: Score) -> Iterator[Table]:
     textfiles.check_size(path)
-    with opened_lines(path, options) as lines:
+    warnings: list[str] = []
+    with opened_lines(path, options, warnings) as lines:
         if lines is None:
             yield table_of_workbook(path, options.get("sheet"), score)
         else:
-            yield table_of_lines(path, lines, score)
+            yield replace(table_of_lines(path, lines, score), warnings=warnings)

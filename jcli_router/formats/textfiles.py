@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -22,6 +22,13 @@ _MARKS = (
 )
 _LINE_END = re.compile(r"\r*\n|\r")
 _NOT_IN_A_NAME = re.compile("[\x00\ud800-\udc7f\udd00-\udfff]")
+# Runs of accented letters, and these signs, are what Cyrillic, Greek, Central European or Asian
+# text looks like when read as Windows-1252.
+_MISREAD = re.compile("[^\x00-\x7f]{3}|[\ufffd\u0192\u2020\u2021\u201a\u02c6\u2030\u017d\xb3\xb9]")
+ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
+_MISREAD_MARK = "\ufdd0"  # A noncharacter, which Unicode sets aside for such use.
+NAME_THE_ENCODING = "name its code page with --encoding"
+SAVE_AS_UTF8 = "save it as UTF-8"
 
 
 @contextmanager
@@ -100,27 +107,48 @@ def split_lines(text: str) -> list[str]:
     return _LINE_END.split(text)
 
 
-def exact_lines(
-    data: bytes, name: str, encoding: str | None = None
-) -> tuple[list[str], str | None]:
-    """The lines of a file in which every letter can matter, and a warning if one was guessed at.
+def guess_warning(name: str, number: int, remedy: str = NAME_THE_ENCODING) -> str:
+    return f"{name}:{number}: not UTF-8, so read as Windows-1252; if that is wrong, {remedy}"
 
-    Windows-1252 is taken only where it gives words of Latin letters. Runs of accented letters
-    are what Cyrillic, Greek or Asian text looks like when misread, so those are refused.
-    """
+
+def with_guessed_bytes(line: str) -> str:
+    """Escaped bytes as Windows-1252. Words that look misread are marked for `check_legible`."""
+
+    def guess(found: re.Match[str]) -> str:
+        if not ESCAPED_BYTE.search(found[0]):
+            return found[0]
+        word = found[0].encode("utf-8", "surrogateescape").decode(LEGACY_ENCODING, "replace")
+        return _MISREAD_MARK + word if _MISREAD.search(word) else word
+
+    return re.sub("[^\x00-\x7f]+", guess, line)
+
+
+def check_legible(cells: Iterable[str]) -> None:
+    """For the cells that are used. A remark in an unknown code page harms nothing."""
+    if _MISREAD_MARK in "".join(cells):
+        raise Refused(f"the file is not UTF-8; {NAME_THE_ENCODING}")
+
+
+def exact_lines(
+    data: bytes, name: str, encoding: str | None = None, remedy: str = NAME_THE_ENCODING
+) -> tuple[list[str], list[str]]:
+    """The lines of a file in which every letter can matter, and a warning if one was guessed at."""
     text, guessed = decode(data, name, encoding)
-    lines, warning = split_lines(text), None
+    lines, warnings = split_lines(text), list[str]()
     for number, line in enumerate(lines if guessed else (), 1):
         if line.isascii() or line.lstrip().startswith("#"):
             continue
-        if re.search(
-            "[^\x00-\x7f]{3}|[\ufffd\u0192\u2020\u2021\u201a\u02c6\u2030\u017d\xb3\xb9]", line
-        ):
-            raise Refused(
-                f"{name}:{number}: the file is not UTF-8; name its code page with --encoding"
-            )
-        warning = (
-            warning
-            or f"{name}:{number}: not UTF-8, so read as Windows-1252; --encoding names another"
-        )
-    return lines, warning
+        if _MISREAD.search(line):
+            raise Refused(f"{name}:{number}: the file is not UTF-8; {remedy}")
+        warnings = warnings or [guess_warning(name, number, remedy)]
+    return lines, warnings
+
+
+def secret_lines(path: str, most: int = MAX_FILE_BYTES) -> list[str]:
+    """Of a file with passwords, where a wrong guess would lock someone out."""
+    text, guessed = decode(read_bytes(path, most), path)
+    lines = split_lines(text)
+    for number, line in enumerate(lines if guessed else (), 1):
+        if not line.isascii() and not line.lstrip().startswith(("#", ";")):
+            raise Refused(f"{path}:{number}: the file is not UTF-8; {SAVE_AS_UTF8}")
+    return lines

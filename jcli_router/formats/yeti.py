@@ -5,7 +5,7 @@ from typing import Any
 
 from jcli_router.config.plans import DIALPEERS
 from jcli_router.errors import Refused, located
-from jcli_router.formats import cells
+from jcli_router.formats import cells, textfiles
 from jcli_router.formats.readers import Progress
 from jcli_router.formats.tables import by_names, opened_table
 from jcli_router.money import amount_text
@@ -58,6 +58,7 @@ def read_yeti(path: str, options: dict[str, Any], progress: Progress) -> dict[st
     dates = cells.Dates(distinct(_DATES), order, UTC)
     for line, row in rows:
         try:
+            textfiles.check_legible(row.values())
             for key, cell in list(row.items()):
                 with located(key):
                     if key in _AMOUNTS:
@@ -74,7 +75,7 @@ def read_yeti(path: str, options: dict[str, Any], progress: Progress) -> dict[st
     table.settle_faults(None)
     if not rows:
         raise Refused(f"{path} has no dialpeers")
-    remarks = []
+    remarks = table.warnings
     if limited := sum(row.get("acd_limit", "0") != "0" for _, row in rows):
         remarks.append(
             f"the Acd limit of {counted(limited, 'dialpeer')} is read as seconds; "

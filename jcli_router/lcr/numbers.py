@@ -11,6 +11,7 @@ from jcli_router.text import quoted
 T = TypeVar("T")
 MAX_PREFIX_LENGTH = 20
 _PUNCTUATED = re.compile(r"\+?[0-9\s().-]+")
+_ROUNDED = re.compile(r"[0-9][.,][0-9]+[Ee]\+?[0-9]+")
 
 
 def plain_number(text: str) -> str:
@@ -20,6 +21,21 @@ def plain_number(text: str) -> str:
             return text
         text = re.sub("[^0-9]", "", text) or text
     return text[2:] if text.startswith("00") and len(text) > 2 else text
+
+
+def check_unrounded(text: str) -> str:
+    """A spreadsheet saves 447700900123 as 4.477E+11, and the digits are gone."""
+    if _ROUNDED.fullmatch(text):
+        raise Refused(f"{quoted(text)} was rounded by a spreadsheet; format the column as text")
+    return text
+
+
+def check_number(text: str) -> str:
+    """A telephone number in a record of traffic, where anything else is a damaged cell."""
+    number = plain_number(check_unrounded(text).removesuffix(".0"))
+    if not (number.isascii() and number.isdigit() and len(number) <= 30) or "." in text[:-2]:
+        raise Refused(f"{quoted(text)} is not a telephone number")
+    return number
 
 
 def check_prefix(text: str) -> str:

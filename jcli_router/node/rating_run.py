@@ -52,7 +52,7 @@ class RatingRun:
         self._billing, self._folder, self._source = billing, folder, source
         self._zone, self._date_order, self._defaults = zone, date_order, defaults
         self.counts = Counter(
-            read=0, rated=0, rejected=0, duplicates=0, carrier_unrated=0, hidden=0
+            read=0, rated=0, rejected=0, duplicates=0, carrier_unrated=0, without_client=0, hidden=0
         )
         self.first_faults: dict[str, list[str]] = {"rejected": [], "carrier_unrated": []}
         folder.exchange = billing.market.exchange
@@ -118,6 +118,7 @@ class RatingRun:
         self._write(line, bill, invoice)
         self._folder.add_total(heading, total)
         self._folder.note(key, "" if carrier.rated else json.dumps([heading, total.plain()]))
+        self.counts["without_client"] += not client.name
         if carrier.cause:
             self._fault("carrier_unrated", line, carrier.cause)
         return "rated"

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from jcli_router.errors import Refused, located
-from jcli_router.lcr.numbers import check_network, plain_number
+from jcli_router.lcr.numbers import check_network, check_number, check_unrounded, plain_number
 from jcli_router.lcr.prices import MAX_SECONDS
 from jcli_router.money import parse_amount
 from jcli_router.routing import sms
@@ -90,13 +90,6 @@ def _choice(text: str, choices: Mapping[str, bool]) -> bool:
         raise Refused(f"{quoted(text)} is not one of {', '.join(choices)}") from None
 
 
-def _number(text: str) -> str:
-    number = plain_number(text.removesuffix(".0"))
-    if not (number.isascii() and number.isdigit() and len(number) <= 30) or "." in text[:-2]:
-        raise Refused(f"{quoted(text)} is not a telephone number")
-    return number
-
-
 def _seconds(given: dict[str, str]) -> int | None:
     if "milliseconds" in given:
         exact: Decimal | int = parse_amount(given["milliseconds"]) / 1000
@@ -143,8 +136,9 @@ def read_usage(given: dict[str, str], zone: tzinfo, date_order: str | None = Non
     try:
         inbound = key in given and _choice(given[key], _DIRECTIONS)
         key = "from" if inbound else "to"
-        remote = _number(given[key])
-        billable = plain_number(given.get("to" if inbound else "from", ""))
+        remote = check_number(given[key])
+        key = "to" if inbound else "from"
+        billable = plain_number(check_unrounded(given.get(key, "")).removesuffix(".0"))
         key = "stamp"
         moment = _moment(
             f"{given[key]} {given['clock']}" if "clock" in given else given[key], zone, date_order
