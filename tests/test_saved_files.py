@@ -97,3 +97,23 @@ def test_whatif_names_damaged_numbers_and_reads_whole_ones(store, file):
         "5: to is missing",
     ):
         assert f"t.csv:{cause}" in done.stderr
+    assert "has no records" in command("whatif", file("t.csv", ""), *words[2:], status=1).stderr
+
+
+def test_an_exponent_is_read_only_if_no_digit_is_lost(console, file):
+    prices = file("prices.csv", "Prefix,Rate\n4.477E+3,0.1\n4.48E+03,0.2\n")
+    (skipped,) = console.json(f"import deck {prices} --supplier s --skip-bad-rows")["skipped"]
+    assert "3: '4.48E+03' was rounded" in skipped
+    assert console.ranked("--to 44771", "prefix") == ["4477"]
+
+
+def test_a_damaged_tariff_folder_changes_no_rule(console, file):
+    rule = "*out,t,call,*any,*any,UK,,*static,acme,2020-01-01T00:00:00Z,10"
+    line = f"import cgrates {file('tariffs/LcrRules.csv', rule).parent}"
+    file("tariffs/Destinations.csv", 'UK,44\nUK,"4,477"\n')
+    assert "Destinations.csv:2: '4,477' could be one prefix or several" in console.refusal(line)
+    file("tariffs/Destinations.csv", "UK,44\n")
+    console(line)
+    file("tariffs/LcrRules.csv", "")
+    assert "has no rules" in console.json(line)["remarks"][0]
+    assert console.json("lcrrule -l")["total"] == 1

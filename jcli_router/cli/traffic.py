@@ -231,4 +231,6 @@ def whatif(
     for warning in warnings:
         remark(f"warning: {warning}")
     result = trial.plain() | {"skipped": skipped}
+    if not result["messages"]:
+        raise Refused(f"{traffic} has no records to replay")
     _echo_json(result) if as_json else _echo(_whatif_lines(result))

@@ -2,13 +2,13 @@
 
 import math
 import os
-import re
 from collections.abc import Iterator
 from typing import Any
 
 from jcli_router.config.lcr_rules import NO_QUEUES, RULE_COLUMNS
 from jcli_router.errors import Refused, located
 from jcli_router.formats import delimited, textfiles
+from jcli_router.formats.cells import prefixes_in
 from jcli_router.formats.readers import Progress
 from jcli_router.formats.tables import opened_lines
 from jcli_router.lcr.quality import MAX_WINDOW, METRICS
@@ -81,6 +81,15 @@ def _known(groups: dict[str, Rows], name: str, what: str, place: str) -> Rows:
 def _stamp(text: str, place: str) -> str:
     with located(place):
         return text and parse_written_stamp(text).isoformat()
+
+
+def _destinations(all_rows: Rows) -> Iterator[Entry]:
+    for name, rows in _grouped(all_rows).items():
+        prefixes = []
+        for place, (cell,) in rows:
+            with located(place):
+                prefixes += prefixes_in(cell)
+        yield "destination", rows[0][0], {"name": name, "prefixes": prefixes}
 
 
 def _tariffs(files: dict[str, Rows]) -> Iterator[Entry]:
@@ -168,15 +177,9 @@ def read_cgrates(folder: str, options: dict[str, Any], progress: Progress) -> di
     files = {
         name: _rows(path, name, options, warnings) if path else [] for name, path in paths.items()
     }
-    destinations = _grouped(files["Destinations"])
-    entries: list[Entry] = [
-        (
-            "destination",
-            rows[0][0],
-            {"name": name, "prefixes": [re.sub(r"\.0$", "", cells[0]) for _, cells in rows]},
-        )
-        for name, rows in destinations.items()
-    ]
+    if not files["LcrRules"]:
+        warnings.append(f"{paths['LcrRules']} has no rules, so those here stay as they are")
+    entries = list(_destinations(files["Destinations"]))
     profiles = list(_profiles(files))
     queues = {name for _, _, values in profiles for name in split_list(values["queues"])} - {
         NO_QUEUES
@@ -203,7 +206,7 @@ def read_cgrates(folder: str, options: dict[str, Any], progress: Progress) -> di
         "entries": entries,
         "suppliers": sorted(suppliers - {ANY}),
         "replaces": [
-            ("lcrrule", "set", [rule_set]),
+            ("lcrrule", "set", [rule_set] if files["LcrRules"] else []),
             ("tariff", "plan", list(_grouped(files["RatingPlans"]))),
             (
                 "ratingprofile",

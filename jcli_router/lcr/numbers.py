@@ -11,7 +11,7 @@ from jcli_router.text import quoted
 T = TypeVar("T")
 MAX_PREFIX_LENGTH = 20
 _PUNCTUATED = re.compile(r"\+?[0-9\s().-]+")
-_ROUNDED = re.compile(r"[0-9][.,][0-9]+[Ee]\+?[0-9]+")
+_EXPONENT = re.compile(r"([0-9])[.,]([0-9]+)[Ee]\+?([0-9]{1,3})")
 
 
 def plain_number(text: str) -> str:
@@ -24,16 +24,19 @@ def plain_number(text: str) -> str:
 
 
 def check_unrounded(text: str) -> str:
-    """A spreadsheet saves 447700900123 as 4.477E+11, and the digits are gone."""
-    if _ROUNDED.fullmatch(text):
+    """A spreadsheet saves 447700900123 as 4.477E+11, and the digits are gone. 4.477E+3 is whole."""
+    if not (found := _EXPONENT.fullmatch(text)):
+        return text
+    if len(found[2]) != int(found[3]):
         raise Refused(f"{quoted(text)} was rounded by a spreadsheet; format the column as text")
-    return text
+    return found[1] + found[2]
 
 
 def check_number(text: str) -> str:
     """A telephone number in a record of traffic, where anything else is a damaged cell."""
-    number = plain_number(check_unrounded(text).removesuffix(".0"))
-    if not (number.isascii() and number.isdigit() and len(number) <= 30) or "." in text[:-2]:
+    whole = check_unrounded(text).removesuffix(".0")
+    number = plain_number(whole)
+    if not (number.isascii() and number.isdigit() and len(number) <= 30) or "." in whole:
         raise Refused(f"{quoted(text)} is not a telephone number")
     return number
 
