@@ -139,6 +139,19 @@ def test_whatif_counts_moves_and_money(daemon, file):
     )
 
 
+def test_rolling_back_over_objects_that_came_and_went(console):
+    def answers():
+        reads = ("route test mt --to 447700900123", "lcr test --to 447700900123")
+        return export(console), [console(f"{line} --at 2026-07-01T10:00") for line in reads]
+
+    empty, samples = answers(), ROOT / "tests/samples"
+    assert console.batch((samples / "everything.jcli").read_text().splitlines(), samples)["ok"]
+    full = answers()
+    for revision, expected in ((0, empty), (0, empty), (1, full), (1, full), (0, empty)):
+        console(f"rollback --to-revision {revision}")
+        assert answers() == expected
+
+
 def test_yaml_loses_nothing_and_a_second_apply_changes_nothing(console, file):
     result = console.batch(
         (ROOT / "tests/samples/everything.jcli").read_text().splitlines(), ROOT / "tests/samples"

@@ -217,6 +217,13 @@ def test_completion(tables, line, offered):
     assert offered in [word for word, _ in tables.call("complete", line)["candidates"]]
 
 
+def test_completion_after_an_option_that_the_command_may_not_have(tables):
+    for name in COMMANDS:
+        for option in ("-a", "-u", "-r", "--update"):
+            line = f"{name} {option} "
+            assert tables.call("complete", line)["start"] == len(line)
+
+
 def test_control_characters_are_shown_as_escapes(tables):
     tables(r"filter -a fid=odd type=TagFilter tag=$'a\x1b[2J\u202e'")
     for line in (

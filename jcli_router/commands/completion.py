@@ -92,7 +92,7 @@ def _in_pairs(session: Session, manager: Manager, words: list[str], partial: str
     typed = dict(word.split("=", 1) for word in words if "=" in word)
     record: Record = {}
     with suppress(Refused):
-        if words[0] in ("-u", "--update"):
+        if words[0] in ("-u", "--update") and len(words) > 1:
             record = dict(manager.existing(session.config, words[1]))
         if "type" in typed and (type_field := manager.kind.field(record, "type")):
             record["type"] = type_field.parse(typed["type"], session.config)

@@ -87,7 +87,9 @@ class Configuration:
             items = self._items.setdefault(kind, {})
             old, new = items.get(key), None
             if record is None:
-                items.pop(key, None)
+                # Undoing an addition and its removal together removes what is not there.
+                if items.pop(key, None) is None:
+                    continue
             else:
                 if rank is None and old:
                     rank = old.rank
