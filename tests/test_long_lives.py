@@ -72,7 +72,7 @@ def test_changes_rollbacks_and_restarts_in_any_order(tmp_path, file):
         state = console.node.state
         exports[state.revision] = before = export(console)
         if rng.random() < 0.15:
-            target = rng.choice([1, rng.randrange(max(0, state.revision - 8), state.revision)])
+            target = rng.choice([0, 1, 1, *(state.revision - n for n in (1, 2, 5, 20))])
             target = max(target, state.revision - len(state.history))
             if target < state.revision:
                 console(f"rollback --to-revision {target}")
