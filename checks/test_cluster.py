@@ -6,6 +6,7 @@ import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import partial
 
 import pytest
 from harness import PASSWORD, PROFILES, Daemon, Redis, command, eventually
@@ -166,14 +167,17 @@ def test_health_quality_bundles_and_load_shares_are_common(node):
     eventually(lambda: clients[1].route(to="447700900123")["connector"] == "borealis")
     one.run("connector up acme", "lcrrule -a strategy=*load_distribution params=acme:1;borealis:1")
     in_step(one, other)
+
+    def first_of(call):
+        return call(to="44", account="a")["candidates"][0]["supplier"]
+
+    def passes_over(client, supplier):
+        # Until a node has heard of any call it draws at random, so one answer proves nothing.
+        return all(first_of(client.lcr_test) != supplier for _ in range(40))
+
     chosen = Counter()
     for number in range(4):
-        chosen[
-            first := clients[number % 2].lcr(to="44", account="a")["candidates"][0]["supplier"]
-        ] += 1
-        eventually(
-            lambda first=first, next_one=clients[(number + 1) % 2]: (
-                next_one.lcr_test(to="44", account="a")["candidates"][0]["supplier"] != first
-            )
-        )
+        first = first_of(clients[number % 2].lcr)
+        chosen[first] += 1
+        eventually(partial(passes_over, clients[(number + 1) % 2], first))
     assert chosen == {"acme": 2, "borealis": 2}
