@@ -136,6 +136,8 @@ def test_tls_on_every_door(tmp_path, file):
     ) as daemon:
         assert Telnet(daemon.ports["telnet"], trust).log_in()
         assert daemon.http("GET", "/status", tls=trust)[0] == 200
+        trust.set_alpn_protocols(["h2", "http/1.1"])  # As curl, browsers and Prometheus do.
+        assert daemon.http("GET", "/status", tls=trust)[0] == 200
         line = ("run", "--connect", f"tls://localhost:{daemon.ports['pb']}", "-c", "group -a gid=g")
         command(*line, env=environment(JCLI_ROUTER_CA_FILE=str(both)))
         assert "certificate verify failed" in command(*line, status=1).stderr

@@ -3,6 +3,7 @@
 Subclasses hold only wording and layout. jCli's wording is protocol: clients match on it.
 """
 
+import json
 import re
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Any
@@ -166,8 +167,9 @@ class Manager:
 
     def details(self, session: Session, item: Item) -> str | list[str]:
         hidden = {field.name for field in self.kind.fields if field.secret and field.hidden}
+        cells = {k: v for k, v in self.cells(session, item).items() if k not in hidden}
         return layout.key_lines(
-            {k: v for k, v in self.cells(session, item).items() if k not in hidden}
+            {k: json.dumps(v) if isinstance(v, list) else v for k, v in cells.items()}
         )
 
     # Adding and updating

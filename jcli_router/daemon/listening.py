@@ -5,7 +5,9 @@ from typing import Any
 
 from twisted.internet import endpoints
 from twisted.internet.error import CannotListenError
+from twisted.internet.interfaces import IProtocolNegotiationFactory
 from twisted.internet.protocol import Factory, Protocol
+from zope.interface import implementer
 
 from jcli_router.daemon.settings import Settings, is_loopback
 from jcli_router.errors import Refused
@@ -53,6 +55,14 @@ class Limited(Factory):
         return protocol
 
 
+@implementer(IProtocolNegotiationFactory)
+class LimitedHttp(Limited):
+    """TLS asks the outermost factory what it speaks, and turns away a client that offers others."""
+
+    def acceptableProtocols(self) -> list[bytes]:
+        return [b"http/1.1"]
+
+
 def uses_tls(settings: Settings, door: str) -> bool:
     return (settings.of_door(door, "endpoint") or "").lower().startswith("ssl:")
 
@@ -65,6 +75,8 @@ def _endpoint(reactor: Any, door: str, described: str, host: str) -> tuple[Any, 
         host = named[1].replace("\\", "")
     else:
         described += f":interface={endpoints.quoteStringArgument(host)}"
+    if ":backlog=" not in described:
+        described += f":backlog={BACKLOG}"
     try:
         return endpoints.serverFromString(reactor, described), host
     except Exception as error:  # Twisted and OpenSSL raise assorted errors on a bad description.

@@ -17,7 +17,7 @@ from jcli_router.commands.transactions import roll_back_if_overdue
 from jcli_router.config.sourcing import Sourcing
 from jcli_router.daemon.doorkeeper import Doorkeeper
 from jcli_router.daemon.http_door import HttpDoor
-from jcli_router.daemon.listening import Limited, listen, uses_tls
+from jcli_router.daemon.listening import Limited, LimitedHttp, listen, uses_tls
 from jcli_router.daemon.logs import start_logging
 from jcli_router.daemon.pb_door import pb_door
 from jcli_router.daemon.poller import JasminPoller
@@ -173,7 +173,7 @@ class Daemon:
                 b"Error: too many connections\r\n",
             ),
             "pb": Limited(broker, most),
-            "http": Limited(HttpDoor(self.node, self.keeper, files, self.reactor), most),
+            "http": LimitedHttp(HttpDoor(self.node, self.keeper, files, self.reactor), most),
         }
         for door, factory in factories.items():
             if port := await listen(self.reactor, door, factory, settings):
