@@ -15,6 +15,7 @@ from pathlib import Path
 
 import redis
 
+from jcli_router.cli.exports import as_yaml
 from jcli_router.cli.targets import LocalTarget
 from jcli_router.node import local
 from jcli_router.store.memory import MemoryStore
@@ -22,6 +23,7 @@ from perspective import BlockingClient
 
 ROOT = Path(__file__).parent.parent
 PROFILES = ROOT / "profiles"
+SAMPLES = ROOT / "tests/samples"
 COMMAND = str(Path(sys.executable).with_name("jcli-router"))
 USER, PASSWORD = "jcliadmin", "test-secret"
 
@@ -95,6 +97,9 @@ class Console:
         result = self.batch((PROFILES / name).read_text().splitlines(), PROFILES)
         assert result["ok"], result["error"]
         return self
+
+    def export(self):
+        return as_yaml(self.node.state.config)
 
     def ranked(self, options, key="supplier"):
         return [offer[key] for offer in self.json(f"lcr test {options}")["candidates"]]

@@ -3,13 +3,7 @@
 import json
 
 import pytest
-from harness import ROOT, Console, command, eventually
-
-from jcli_router.cli.exports import as_yaml
-
-
-def export(console):
-    return as_yaml(console.node.state.config)
+from harness import SAMPLES, Console, command, eventually
 
 
 def test_staged_changes_are_private_and_a_clash_refuses_the_whole(daemon):
@@ -65,13 +59,13 @@ def test_history_names_who_and_what_but_no_secret(daemon):
     ],
 )
 def test_rollback_undoes_it_and_can_itself_be_undone(demo, mistake):
-    before = export(demo)
+    before = demo.export()
     demo(mistake)
-    after = export(demo)
+    after = demo.export()
     demo("rollback 1")
-    assert export(demo) == before != after
+    assert demo.export() == before != after
     demo("rollback 1")
-    assert export(demo) == after
+    assert demo.export() == after
     assert "history goes back 4 changes" in demo.refusal("rollback 5")
 
 
@@ -142,10 +136,10 @@ def test_whatif_counts_moves_and_money(daemon, file):
 def test_rolling_back_over_objects_that_came_and_went(console):
     def answers():
         reads = ("route test mt --to 447700900123", "lcr test --to 447700900123")
-        return export(console), [console(f"{line} --at 2026-07-01T10:00") for line in reads]
+        return console.export(), [console(f"{line} --at 2026-07-01T10:00") for line in reads]
 
-    empty, samples = answers(), ROOT / "tests/samples"
-    assert console.batch((samples / "everything.jcli").read_text().splitlines(), samples)["ok"]
+    empty = answers()
+    assert console.batch((SAMPLES / "everything.jcli").read_text().splitlines(), SAMPLES)["ok"]
     full = answers()
     for revision, expected in ((0, empty), (0, empty), (1, full), (1, full), (0, empty)):
         console(f"rollback --to-revision {revision}")
@@ -153,18 +147,16 @@ def test_rolling_back_over_objects_that_came_and_went(console):
 
 
 def test_yaml_loses_nothing_and_a_second_apply_changes_nothing(console, file):
-    result = console.batch(
-        (ROOT / "tests/samples/everything.jcli").read_text().splitlines(), ROOT / "tests/samples"
-    )
+    result = console.batch((SAMPLES / "everything.jcli").read_text().splitlines(), SAMPLES)
     assert result["ok"], result["error"]
-    path, fresh = file("all.yaml", export(console)), Console()
+    path, fresh = file("all.yaml", console.export()), Console()
     fresh("group -a gid=leftover")
     assert (
         "- group leftover" in fresh(f"apply {path} --dry-run")
         and fresh.json("group -l")["total"] == 1
     )
     fresh(f"apply {path}")
-    assert export(fresh) == path.read_text()
+    assert fresh.export() == path.read_text()
     assert fresh(f"apply {path}") == console(f"apply {path}") == "No changes"
 
 
@@ -204,5 +196,5 @@ def test_yamls_traps_mean_what_was_typed(console, file):
     ],
 )
 def test_a_bad_file_is_refused_with_its_place(demo, file, text, error):
-    before = export(demo)
-    assert error in demo.refusal(f"apply {file('bad.yaml', text)}") and export(demo) == before
+    before = demo.export()
+    assert error in demo.refusal(f"apply {file('bad.yaml', text)}") and demo.export() == before

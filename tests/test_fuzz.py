@@ -10,9 +10,8 @@ import re
 from contextlib import suppress
 
 import pytest
-from harness import PROFILES, ROOT, Console
+from harness import PROFILES, SAMPLES, Console
 
-from jcli_router.cli.exports import as_yaml
 from jcli_router.commands.interpreter import COMMANDS
 from jcli_router.config.catalogue import JASMIN_KINDS
 from jcli_router.config.draft import Draft
@@ -23,7 +22,6 @@ from jcli_router.formats import inert, jasmin_objects, jasmin_replies
 from jcli_router.store import frames
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 400))
-SAMPLES = ROOT / "tests/samples"
 LINES = (SAMPLES / "everything.jcli").read_text().splitlines()[:-1]
 ODD = [
     "",
@@ -211,7 +209,7 @@ def test_imported_files(full, rng, tmp_path):
             "import yeti {}",
             "Id,Prefix,Next rate,Vendor name,Routing group name,Valid from\n1,44,0.1,v,g,2020-01-01 00:00:00 UTC\n",
         ),
-        ("apply {}", as_yaml(full.node.state.config)),
+        ("apply {}", full.export()),
     ]
     for _ in range(ROUNDS):
         line, text = rng.choice(samples)

@@ -2,12 +2,12 @@
 
 import json
 import threading
-import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from harness import eventually
 
 MARKET = [
     *(
@@ -227,8 +227,7 @@ def test_a_lookup_is_cached_bounded_and_holds_nobody_up(daemon, lookups):
     assert asked == ["/44123", "/44124"]
     with ThreadPoolExecutor() as pool:
         slow = pool.submit(daemon.client().route, to="44999")
-        while len(asked) < 3:
-            time.sleep(0.01)
+        eventually(lambda: len(asked) >= 3)
         assert client.route(to="331")["connector"] == "cora" and not slow.done()
         assert slow.result()["connector"] == "beta"
     daemon.run("lnp -u hlr on_error=reject")

@@ -7,14 +7,12 @@ import os
 import random
 
 import pytest
-from harness import ROOT, Console
+from harness import SAMPLES, Console
 
-from jcli_router.cli.exports import as_yaml
 from jcli_router.commands.interpreter import MANAGERS
 from jcli_router.store.folder import Store
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 400))
-SAMPLES = ROOT / "tests/samples"
 ADDITIONS = [
     line for line in (SAMPLES / "everything.jcli").read_text().splitlines()[:-1] if line[0] != "#"
 ]
@@ -47,10 +45,6 @@ QUESTIONS = [
 ]
 
 
-def export(console):
-    return as_yaml(console.node.state.config)
-
-
 def answers(console):
     return "\n".join(console.reply(line)["text"] for line in QUESTIONS)
 
@@ -66,29 +60,29 @@ def some_line(rng, config):
 def test_changes_rollbacks_and_restarts_in_any_order(tmp_path, file):
     rng = random.Random(int(os.environ.get("FUZZ_SEED", 0)))
     console = Console(Store(tmp_path / "store", pytest.fail))
-    exports = {0: export(console)}
+    exports = {0: console.export()}
     assert console.batch(ADDITIONS, SAMPLES)["ok"]
     for number in range(ROUNDS):
         state = console.node.state
-        exports[state.revision] = before = export(console)
+        exports[state.revision] = before = console.export()
         if rng.random() < 0.15:
             target = rng.choice([0, 1, 1, *(state.revision - n for n in (1, 2, 5, 20))])
             target = max(target, state.revision - len(state.history))
             if target < state.revision:
                 console(f"rollback --to-revision {target}")
-                assert export(console) == exports[target]
+                assert console.export() == exports[target]
         else:
             lines = [some_line(rng, state.config) for _ in range(rng.choice([1, 1, 3]))]
-            assert console.batch(lines, SAMPLES)["ok"] or export(console) == before, lines
-        seen = export(console), answers(console)
+            assert console.batch(lines, SAMPLES)["ok"] or console.export() == before, lines
+        seen = console.export(), answers(console)
         if not number % 10:
             fresh = Console()
             fresh(f"apply {file('now.yaml', seen[0])}")
-            assert export(fresh) == seen[0]
+            assert fresh.export() == seen[0]
             assert answers(fresh) == seen[1]
         if not number % 100:
             console.target.close()
             console = Console(Store(tmp_path / "store", pytest.fail))
-            assert (export(console), answers(console)) == seen
+            assert (console.export(), answers(console)) == seen
     assert console.node.state.revision > ROUNDS / 4
     console.target.close()

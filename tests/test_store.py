@@ -8,13 +8,10 @@ import shutil
 
 import kills
 import pytest
-from harness import PROFILES, ROOT, Console, Daemon, command, eventually
+from harness import PROFILES, SAMPLES, Console, Daemon, command, eventually
 
-from jcli_router.cli.exports import as_yaml
 from jcli_router.store import frames
 from jcli_router.store.folder import Store
-
-SAMPLES = ROOT / "tests/samples"
 
 
 @pytest.fixture
@@ -37,7 +34,7 @@ def flip(path, place):
 
 def test_the_sample_store_of_format_1_opens_whole(tmp_path):
     console = Console(Store(shutil.copytree(SAMPLES / "store-1", tmp_path / "store"), pytest.fail))
-    assert as_yaml(console.node.state.config) == (SAMPLES / "store-1.yaml").read_text()
+    assert console.export() == (SAMPLES / "store-1.yaml").read_text()
     assert console.json("route test mt --to 447700900123")["connectors"] == ["acme", "beta"]
     assert (
         console.json("quality acme")["quality"][0]["ASR"],

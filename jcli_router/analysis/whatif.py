@@ -15,7 +15,7 @@ from jcli_router.config.referee import Environment
 from jcli_router.config.router import Router
 from jcli_router.config.users import Usernames
 from jcli_router.errors import Refused, located
-from jcli_router.lcr.numbers import check_number, check_unrounded
+from jcli_router.lcr.numbers import as_typed, check_number
 from jcli_router.money import EXACT, ZERO, amount_text
 from jcli_router.rating import usage
 from jcli_router.text import column_name, parse_whole, split_list
@@ -86,22 +86,15 @@ class WhatIf:
         self._taken = 0
 
     def _request(self, given: dict[str, Any]) -> Record:
-        direction = (
-            "mo"
-            if text_of(given.get("direction", "")).lower() in ("mo", "in", "ingress", "inbound")
-            else "mt"
-        )
-        if (
-            "direction" in given
-            and direction == "mt"
-            and text_of(given["direction"]).lower() not in ("mt", "out", "egress", "outbound")
-        ):
+        inbound = usage.IS_INBOUND.get(text_of(given.get("direction", "mt")).lower())
+        if inbound is None:
             raise Refused("direction must be mt or mo")
+        direction = "mo" if inbound else "mt"
         request: Record = {key: given[key] for key in ("text", "network") if key in given}
         for key in ("to", "from"):
             with located(key):
-                if address := check_unrounded(text_of(given.get(key, ""))):
-                    request[key] = address.removesuffix(".0")
+                if address := text_of(given.get(key, "")):
+                    request[key] = as_typed(address)
         if "to" not in request:
             raise Refused("to is missing")
         if direction == "mt":

@@ -32,9 +32,14 @@ def check_unrounded(text: str) -> str:
     return found[1] + found[2]
 
 
+def as_typed(address: str) -> str:
+    """An address that a spreadsheet may have saved as a floating-point number."""
+    return check_unrounded(address).removesuffix(".0")
+
+
 def check_number(text: str) -> str:
     """A telephone number in a record of traffic, where anything else is a damaged cell."""
-    whole = check_unrounded(text).removesuffix(".0")
+    whole = as_typed(text)
     number = plain_number(whole)
     if not (number.isascii() and number.isdigit() and len(number) <= 30) or "." in whole:
         raise Refused(f"{quoted(text)} is not a telephone number")

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from jcli_router.errors import Refused, located
-from jcli_router.lcr.numbers import check_network, check_number, check_unrounded, plain_number
+from jcli_router.lcr.numbers import as_typed, check_network, check_number, plain_number
 from jcli_router.lcr.prices import MAX_SECONDS
 from jcli_router.money import parse_amount
 from jcli_router.routing import sms
@@ -49,8 +49,8 @@ NAMES = {
 _SUCCESS = {"answered", "delivered", "delivrd", "completed", "ok", "success", "sent", "acceptd"}
 _FAILURE = {"noanswer", "busy", "failed", "congestion", "undelivered", "undeliv", "expired"}
 _FAILURE |= {"rejected", "rejectd", "cancel", "cancelled", "unanswered"}
-_DIRECTIONS = {"egress": False, "out": False, "outbound": False, "mt": False}
-_DIRECTIONS |= {"ingress": True, "in": True, "inbound": True, "mo": True}
+IS_INBOUND = {"egress": False, "out": False, "outbound": False, "mt": False}
+IS_INBOUND |= {"ingress": True, "in": True, "inbound": True, "mo": True}
 _TYPES = {"call": False, "voice": False, "message": True, "sms": True}
 _CLOCK_SPAN = re.compile(r"(?:([0-9]+):)?([0-9]{1,2}):([0-9]{2})")
 
@@ -134,11 +134,11 @@ def read_usage(given: dict[str, str], zone: tzinfo, date_order: str | None = Non
     """`zone` is that of a time written without one."""
     key = "direction"
     try:
-        inbound = key in given and _choice(given[key], _DIRECTIONS)
+        inbound = key in given and _choice(given[key], IS_INBOUND)
         key = "from" if inbound else "to"
         remote = check_number(given[key])
         key = "to" if inbound else "from"
-        billable = plain_number(check_unrounded(given.get(key, "")).removesuffix(".0"))
+        billable = plain_number(as_typed(given.get(key, "")))
         key = "stamp"
         moment = _moment(
             f"{given[key]} {given['clock']}" if "clock" in given else given[key], zone, date_order
