@@ -5,6 +5,8 @@ import json
 import pytest
 from harness import PROFILES, command
 
+from jcli_router.formats import records, textfiles, yamlfiles
+
 PEERS = "Prefix,Next rate,Vendor name,Routing group name,Remark\n44,0.02,{},retail,{}\n"
 NOT_UTF8 = "the file is not UTF-8; name its code page with --encoding"
 
@@ -117,3 +119,11 @@ def test_a_damaged_tariff_folder_changes_no_rule(console, file):
     file("tariffs/LcrRules.csv", "")
     assert "has no rules" in console.json(line)["remarks"][0]
     assert console.json("lcrrule -l")["total"] == 1
+
+
+def test_a_program_may_read_files_without_asking_for_warnings(file):
+    traffic = str(file("traffic.csv", "to,text\n44,café\n", "cp1252"))
+    with records.opened_records(traffic, {}, {"to": "to", "text": "text"}, ["to"]) as read:
+        assert [raw[1] for raw in read] == [{"to": "44", "text": "café"}]
+    assert textfiles.exact_lines(b"a\nb", "f") == (["a", "b"], None)
+    assert yamlfiles.load_file(str(file("one.yaml", "prefix: 0044\n"))) == {"prefix": "0044"}

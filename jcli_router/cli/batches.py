@@ -17,8 +17,8 @@ def read_batch(file: str, encoding: str | None) -> list[str]:
     data = (
         textfiles.read_stream(sys.stdin.buffer, name) if file == "-" else textfiles.read_bytes(file)
     )
-    lines, warnings = textfiles.exact_lines(data, name, encoding)
-    for warning in warnings:
+    lines, warning = textfiles.exact_lines(data, name, encoding)
+    if warning:
         remark(f"warning: {warning}")
     return lines
 

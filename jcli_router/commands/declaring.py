@@ -157,7 +157,7 @@ async def _apply(call: Call) -> Reply:
         lambda: {"changes": plan, "applied": not call["dry_run"]},
         lambda: [*change_lines(plan, call["full"]), ending],
     )
-    reply.is_report, reply.notes = bool(call["dry_run"]), read["remarks"]
+    reply.is_report, reply.notes = bool(call["dry_run"]), read.get("remarks", [])
     return reply
 
 

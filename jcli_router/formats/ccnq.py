@@ -84,7 +84,8 @@ def read_rating(path: str, options: dict[str, Any], progress: Progress) -> dict[
     if not text.lstrip().startswith(("[", "{")):
         return read_deck(path, options | {"names": True}, progress)
     records: dict[str, tuple[str, dict[str, Any]]] = {}
-    lines, remarks = textfiles.exact_lines(content, path, options.get("encoding"))
+    lines, warning = textfiles.exact_lines(content, path, options.get("encoding"))
+    remarks = [warning] if warning else []
     for place, document in _documents("\n".join(lines), path):
         with located(place):
             if found := _identified(document):

@@ -19,7 +19,7 @@ Row = tuple[int, list[str] | str]
 
 
 def lines_of(
-    file: IO[bytes], name: str, encoding: str | None, warnings: list[str]
+    file: IO[bytes], name: str, encoding: str | None, warnings: list[str] | None = None
 ) -> Iterator[str]:
     """Where UTF-8 is assumed and a byte does not fit it, that byte is read as Windows-1252."""
     buffered = file if isinstance(file, io.BufferedReader) else io.BufferedReader(file)  # type: ignore[type-var]
@@ -30,7 +30,7 @@ def lines_of(
     )
     lenient = chosen in (None, "utf-8-sig")
     text = io.TextIOWrapper(buffered, chosen or "utf-8", "surrogateescape" if lenient else "strict")
-    number, has_warned = 0, False
+    number = 0
     try:
         for number, line in enumerate(iter(partial(text.readline, MAX_LINE_LENGTH), ""), 1):
             if len(line) >= MAX_LINE_LENGTH:
@@ -42,9 +42,9 @@ def lines_of(
                 raise Refused(f"{name}:{number}: this is not text; it holds zero bytes")
             if not line.isascii() and textfiles.ESCAPED_BYTE.search(line):
                 line = textfiles.with_guessed_bytes(line)
-                if not has_warned and not line.startswith("#"):
+                if warnings is not None and not line.startswith("#"):
                     warnings.append(textfiles.guess_warning(name, number))
-                    has_warned = True
+                    warnings = None  # One warning is enough for a file.
             yield line
     except UnicodeError:
         raise Refused(f"{name}: after line {number}, this is not valid {chosen}") from None

@@ -41,7 +41,7 @@ def read_configuration(path: str, options: dict[str, Any], progress: Progress) -
     from jcli_router.formats import textfiles, yamlfiles
 
     content = textfiles.read_bytes(path)
-    lines, warnings = textfiles.exact_lines(content, path, remedy=textfiles.SAVE_AS_UTF8)
+    lines, warning = textfiles.exact_lines(content, path, remedy=textfiles.SAVE_AS_UTF8)
     first = next((line for line in map(str.strip, lines) if line and line[0] != "#"), "")
     if not path.lower().endswith((".yaml", ".yml", ".json")) and re.match(r"\w+( +[\w-]|$)", first):
         return {"lines": lines}
@@ -54,7 +54,7 @@ def read_configuration(path: str, options: dict[str, Any], progress: Progress) -
         for name, entries in (document.items() if isinstance(document, dict) else ())
         if isinstance(entries, list | dict)
     }
-    return {"document": document, "places": places, "remarks": warnings}
+    return {"document": document, "places": places, "remarks": [warning] if warning else []}
 
 
 def read_script(path: str, options: dict[str, Any], progress: Progress) -> dict[str, str]:

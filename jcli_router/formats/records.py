@@ -56,7 +56,7 @@ def opened_records(
     options: Mapping[str, Any],
     names: Mapping[str, str],
     needed: Iterable[str],
-    warnings: list[str],
+    warnings: list[str] | None = None,
 ) -> Iterator[Iterator[Raw]]:
     """`names` has the column names of each key. A table must have the keys in `needed`."""
     known = set(" ".join(names.values()).split())

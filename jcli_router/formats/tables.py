@@ -146,7 +146,7 @@ def table_of_workbook(path: str, sheet: str | None, score: Score) -> Table:
 
 @contextmanager
 def opened_lines(
-    path: str, options: Mapping[str, Any], warnings: list[str]
+    path: str, options: Mapping[str, Any], warnings: list[str] | None = None
 ) -> Iterator[Iterator[str] | None]:
     """None for a workbook. `-` is standard input."""
     with nullcontext(sys.stdin.buffer) if path == "-" else textfiles.opened(path) as file:

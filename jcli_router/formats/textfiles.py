@@ -131,17 +131,17 @@ def check_legible(cells: Iterable[str]) -> None:
 
 def exact_lines(
     data: bytes, name: str, encoding: str | None = None, remedy: str = NAME_THE_ENCODING
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], str | None]:
     """The lines of a file in which every letter can matter, and a warning if one was guessed at."""
     text, guessed = decode(data, name, encoding)
-    lines, warnings = split_lines(text), list[str]()
+    lines, warning = split_lines(text), None
     for number, line in enumerate(lines if guessed else (), 1):
         if line.isascii() or line.lstrip().startswith("#"):
             continue
         if _MISREAD.search(line):
             raise Refused(f"{name}:{number}: the file is not UTF-8; {remedy}")
-        warnings = warnings or [guess_warning(name, number, remedy)]
-    return lines, warnings
+        warning = warning or guess_warning(name, number, remedy)
+    return lines, warning
 
 
 def secret_lines(path: str, most: int = MAX_FILE_BYTES) -> list[str]:

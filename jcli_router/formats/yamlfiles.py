@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from jcli_router.errors import Refused
+from jcli_router.formats import textfiles
 
 MAX_NESTING = 40
 MAX_ALIASED_NODES = 200_000
@@ -18,6 +19,11 @@ _NO_KEY = object()
 
 class Mapping(dict[str, Any]):
     line = 0
+
+
+def load_file(path: str) -> Any:
+    lines, _ = textfiles.exact_lines(textfiles.read_bytes(path), path)
+    return load("\n".join(lines), path)
 
 
 def load(text: str, name: str) -> Any:
