@@ -138,14 +138,7 @@ class Router:
         )
         ranking = self._locate(query, verdict.routable.referee, route.plan)
         self._sourcing.rank(ranking, route.rules, route.plan, policy)
-        down = self._down
-        usable = {
-            connector.cid: connector
-            for offer in ranking.candidates
-            for connector in offer.own_connectors or offer.supplier.connectors
-            if connector.cid not in down
-        }
-        return Choice(list(usable.values()), ranking.reason, ranking)
+        return Choice(ranking.connectors(), ranking.reason, ranking)
 
     def _choose(self, verdict: Verdict, route: Route, routable: Routable) -> Choice:
         if isinstance(route, SupplierRoute):

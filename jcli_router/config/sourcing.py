@@ -11,6 +11,7 @@ from jcli_router.config.fields import Record
 from jcli_router.config.suppliers import SUPPLIERS
 from jcli_router.errors import Refused
 from jcli_router.lcr import pipeline
+from jcli_router.lcr.board import PriceBoard
 from jcli_router.lcr.decks import Deck, PriceSource
 from jcli_router.lcr.market import Exchange, Market, Supplier
 from jcli_router.lcr.numbers import PrefixIndex
@@ -39,6 +40,7 @@ class Sourcing:
         self._config = config
         self._gateways = {cid: item.built for cid, item in config.items("smppc").items()}
         self.plans = PlanBook(self._gateways)
+        self._board = PriceBoard()
         self._networks: PrefixIndex[str] = PrefixIndex()
         for kind in ("dialpeer", "staticroute", "network"):
             for key, item in config.items(kind).items():
@@ -76,7 +78,11 @@ class Sourcing:
             next(filter(None, homes), None), {code: i.built for code, i in rates.items()}
         )
         suppliers = {s.name: s for s in sorted(oldest_first, key=lambda supplier: supplier.name)}
-        return Market(suppliers, exchange, config.ledger, config.view(DownConnectors))
+        # Typed prices make a new deck at each change, which is not worth a place on the board.
+        self._board.show(
+            s.prices for s in oldest_first if isinstance(s.prices, Deck) and s.name not in typed
+        )
+        return Market(suppliers, exchange, config.ledger, config.view(DownConnectors), self._board)
 
     def _supplier(self, record: Record, typed: dict[str, list[Price]] | None) -> Supplier:
         name, settings = record["name"], SUPPLIERS.settings(record)

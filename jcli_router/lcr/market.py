@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from jcli_router.lcr.board import PriceBoard
 from jcli_router.lcr.decks import PriceSource
 from jcli_router.lcr.quality import Quality, Queue
 from jcli_router.money import EXACT, ZERO, amount_text
@@ -93,11 +94,15 @@ class Market:
     exchange: Exchange
     experience: Experience
     down: Container[str] = ()
+    board: PriceBoard = field(default_factory=PriceBoard)
 
     def __post_init__(self) -> None:
         self.has_one_currency = all(
             supplier.currency in (None, self.exchange.home) for supplier in self.suppliers.values()
         )
+        self.all_have_connectors = all(supplier.connectors for supplier in self.suppliers.values())
+        cids = [c.cid for supplier in self.suppliers.values() for c in supplier.connectors]
+        self.shares_connectors = len(set(cids)) < len(cids)
 
     def balance(self, supplier: Supplier) -> Decimal:
         return EXACT.add(supplier.opening_balance, self.experience.spent.get(supplier.name, ZERO))

@@ -7,8 +7,10 @@ from decimal import Decimal
 from operator import attrgetter
 from typing import Any
 
+from jcli_router.lcr.board import PriceBoard
 from jcli_router.lcr.decks import key_text
 from jcli_router.lcr.market import Market, Supplier
+from jcli_router.lcr.prices import PARSED, Quotable
 from jcli_router.lcr.quality import Figures, Queue, figure_text, mean_figures
 from jcli_router.lcr.queries import Query
 from jcli_router.money import amount_text
@@ -41,6 +43,7 @@ class Offer:
 
 
 BY_PRICE = attrgetter("price")
+_NO_BOARD = PriceBoard()
 
 
 class Ranking:
@@ -84,6 +87,17 @@ class Ranking:
         return [
             connector for connector in offer.connectors if connector.cid not in self.market.down
         ]
+
+    def connectors(self) -> list[Connector]:
+        """Those of the candidates that are up, in the order to try them, each once."""
+        connectors: list[Connector] = []
+        for offer in self.candidates:
+            connectors += offer.own_connectors or offer.supplier.connectors
+        if self.market.shares_connectors or (self.candidates and self.candidates[0].dialpeer):
+            connectors = list({connector.cid: connector for connector in connectors}.values())
+        if down := self.market.down:
+            connectors = [connector for connector in connectors if connector.cid not in down]
+        return connectors
 
     @property
     def reason(self) -> str | None:
@@ -152,23 +166,37 @@ def by_price(offers: list[Offer], ranking: Ranking) -> list[Offer]:
 def listed_offers(ranking: Ranking, suppliers: Iterable[Supplier] | None = None) -> list[Offer]:
     """Each supplier's own price for the number: its longest prefix, whatever the others have."""
     query, market, offers = ranking.query, ranking.market, []
-    seconds = query.seconds
+    seconds, parsed = query.seconds, PARSED.get
+    # The board pays only when all suppliers are asked at once.
+    board = market.board if suppliers is None else _NO_BOARD
+    rows, columns = board.rows_for(query), board.columns
     for supplier in market.suppliers.values() if suppliers is None else suppliers:
         if (supplier.unfit or supplier.max_balance is not None) and (
             why := market.objection(supplier)
         ):
             ranking.reject(supplier.name, why)
+            continue
+        price: Quotable | None = None
+        note = None
+        if columns and (column := columns.get(supplier.prices)):
+            for prefix, texts in rows:
+                if text := texts.get(column):
+                    listed = parsed(text) or PARSED[text]
+                    if price := listed.at(query.at.timestamp()) if listed.timeline else listed:
+                        key = prefix
+                        break
         elif supplier.prices is None:
             ranking.reject(supplier.name, f"no price: {supplier.no_prices}")
-        elif (found := supplier.prices.find(query)) is None:
+            continue
+        elif found := supplier.prices.find(query):
+            key, price, note = found
+        if price is None:
             on = f" on network {query.network}" if query.network else ""
             ranking.reject(supplier.name, f"no price for {query.number}{on}")
+        elif (cost := price.usual if seconds is None else price.cost(seconds)) is None:
+            ranking.reject(supplier.name, f"no price for calls: {key_text(key)} is per message")
         else:
-            key, price, note = found
-            if (cost := price.usual if seconds is None else price.cost(seconds)) is None:
-                ranking.reject(supplier.name, f"no price for calls: {key_text(key)} is per message")
-            else:
-                offers.append(Offer(supplier, key, cost, note))
+            offers.append(Offer(supplier, key, cost, note))
     return offers
 
 
@@ -195,7 +223,7 @@ def run(policy: Policy, ranking: Ranking) -> Ranking:
         ranking.rejected = [rejection for rejection in ranking.rejected if rejection[0] in named]
     for screen in policy.screens:
         offers = ranking.sift(offers, lambda offer: screen(ranking, offer))  # noqa: B023
-    if market.down or query.needs_connector:
+    if market.down or (query.needs_connector and not market.all_have_connectors):
         offers = _reachable(offers, ranking)
     if not market.has_one_currency or (offers and offers[0].dialpeer):
         offers = _in_one_currency(offers, ranking, policy.compares_prices)

@@ -76,7 +76,10 @@ class Price:
         return None if self.unit == MESSAGE else self._call(seconds) if seconds else ZERO
 
     def at(self, second: float) -> "Price | None":
-        return next((p for p in self.timeline or (self,) if p.starts <= second < p.ends), None)
+        for price in self.timeline or (self,):
+            if price.starts <= second < price.ends:
+                return price
+        return None
 
     def __str__(self) -> str:
         words = [amount_text(self.rate) + (f"/{self.unit}" if self.unit else "")]

@@ -39,6 +39,12 @@ class Query:
     def route_on(self, number: str) -> None:
         """Match on this number, which for a ported one is not the one dialled."""
         self.number = number
-        digits = number if number.isdigit() else ""
-        self.heads = [digits[head] for head in _HEADS]
-        """Its beginnings by length, cut and hashed once for all decks."""
+        self.digits = number if number.isdigit() else ""
+        self._heads: list[str] | None = None
+
+    @property
+    def heads(self) -> list[str]:
+        """The number's beginnings by length, cut and hashed once for all decks."""
+        if self._heads is None:
+            self._heads = [self.digits[head] for head in _HEADS]
+        return self._heads

@@ -1,0 +1,75 @@
+"""All suppliers' prices for a prefix side by side, so that ranking them reads memory once.
+
+Looking into twenty large decks misses the processor's caches in each. The board is filled a few
+rows at each query, as a new deck must not hold up routing; until then that deck is asked itself.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import count
+from typing import Any
+
+from jcli_router.lcr.decks import Deck
+from jcli_router.lcr.queries import Query
+
+ROWS_PER_QUERY = 100
+
+
+class PriceBoard:
+    def __init__(self) -> None:
+        self.columns: dict[object, int] = {}
+        """A number, from 1, for each deck that is wholly on the board."""
+        # Column, price, column, price: flat, as decks with no prefix in common make many rows.
+        self._rows: dict[str, tuple[Any, ...]] = {}
+        self._lengths: list[int] = []
+        self._shown: list[Deck] = []
+        self._wanted: list[Deck] = []
+        self._unused_columns = count(1)
+        self._work: Iterator[bool] | None = None
+
+    def show(self, decks: Iterable[Deck]) -> None:
+        """From now on, these. A deck with prices by network has its own rules, and is left off."""
+        self._wanted = [deck for deck in decks if not deck.by_network]
+        self._work = self._work or self._catch_up()
+
+    def rows_for(self, query: Query) -> list[tuple[str, dict[int, str]]]:
+        """The prefixes of the number, longest first, each with its prices by column."""
+        if self._work and not next(self._work, False):
+            self._work = None
+        found = []
+        for length in self._lengths:
+            if row := self._rows.get(prefix := query.digits[:length]):
+                cells = iter(row)
+                found.append((prefix, dict(zip(cells, cells))))  # noqa: B905 (strict= is slow)
+        return found
+
+    def _catch_up(self) -> Iterator[bool]:
+        while True:
+            if gone := [deck for deck in self._shown if deck not in self._wanted]:
+                yield from self._take_down(gone[0])
+            elif new := [deck for deck in self._wanted if deck not in self.columns]:
+                yield from self._put_up(new[0])
+            else:
+                return
+
+    def _put_up(self, deck: Deck) -> Iterator[bool]:
+        rows, column = self._rows, next(self._unused_columns)
+        for number, (prefix, text) in enumerate(deck.values.items(), 1):
+            rows[prefix] = (*rows.get(prefix, ()), column, text)
+            if not number % ROWS_PER_QUERY:
+                yield True
+        self._lengths = sorted({*self._lengths, *deck.lengths}, reverse=True)
+        self._shown.append(deck)
+        self.columns[deck] = column
+
+    def _take_down(self, deck: Deck) -> Iterator[bool]:
+        rows, column = self._rows, self.columns.pop(deck)
+        self._shown.remove(deck)
+        for number, prefix in enumerate(deck.values, 1):
+            row = rows[prefix]
+            if len(row) == 2:
+                del rows[prefix]
+            else:
+                place = row.index(column)
+                rows[prefix] = row[:place] + row[place + 2 :]
+            if not number % ROWS_PER_QUERY:
+                yield True
