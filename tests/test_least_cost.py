@@ -1,13 +1,15 @@
 """Suppliers, rules, plans, portability and quality, through the console."""
 
 import json
+import subprocess
+import sys
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from harness import eventually
+from harness import PASSWORD, environment, eventually
 
 MARKET = [
     *(
@@ -232,3 +234,45 @@ def test_a_lookup_is_cached_bounded_and_holds_nobody_up(daemon, lookups):
         assert slow.result()["connector"] == "beta"
     daemon.run("lnp -u hlr on_error=reject")
     assert "the lookup in hlr failed: timed out after 700 ms" in client.route(to="44999")["reason"]
+
+
+BATCHES = """
+import sys
+from twisted.internet import defer, task
+from perspective import Client
+
+async def main(reactor):
+    client = Client(sys.argv[1])
+    await client.connect()
+
+    async def send(name, numbers):
+        answers = await client.route_many([{"to": number} for number in numbers])
+        print(name, len(answers), answers[0]["connector"], answers[-1]["connector"])
+
+    batches = {
+        "waiting": ["44999", *["331"] * 200],
+        "long": ["331"] * 5000,
+        "next": ["331"] * 200,
+        "short": ["331"],
+    }
+    await defer.gatherResults([defer.ensureDeferred(send(*batch)) for batch in batches.items()])
+
+task.react(lambda reactor: defer.ensureDeferred(main(reactor)))
+"""
+
+
+def test_long_batches_queue_but_not_behind_a_lookup_and_short_ones_never(daemon, lookups):
+    daemon.run(*MARKET, f"lnp -a name=hlr url={lookups[0]} prefixes=44 timeout_ms=700")
+    done = subprocess.run(
+        [sys.executable, "-c", BATCHES, daemon.address],
+        env=environment(JCLI_ROUTER_PASSWORD=PASSWORD),
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+    assert done.stdout.splitlines() == [
+        "short 1 cora cora",
+        "long 5000 cora cora",
+        "next 200 cora cora",
+        "waiting 201 beta cora",
+    ], done.stderr

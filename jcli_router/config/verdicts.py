@@ -1,5 +1,6 @@
 """The answer to a message, and its form as plain data."""
 
+from functools import lru_cache
 from typing import Any
 
 from jcli_router.config.fields import Record
@@ -9,6 +10,8 @@ from jcli_router.lcr.pipeline import Ranking
 from jcli_router.money import amount_text
 from jcli_router.routing import Decision, Routable, Step, sms
 from jcli_router.text import shorten
+
+_rate_text = lru_cache(4096)(amount_text)  # The same few rates come up again and again.
 
 
 class Verdict:
@@ -45,7 +48,7 @@ class Verdict:
             "type": route and type(route).__name__,
             "connector": cids[0] if cids else None,
             "connectors": cids,
-            "rate": route and amount_text(route.price),
+            "rate": route and _rate_text(route.price),
             "reason": None if cids else self.refusal or decision.reason,
             "segments": sms.count_segments(self.routable.pdu.params),
             "tags": list(self.routable.tags),

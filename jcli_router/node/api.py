@@ -1,7 +1,8 @@
 """The plain-data calls that PB, HTTP and the local command line all offer."""
 
 import inspect
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import nullcontext
 from itertools import chain
 from time import perf_counter
 from typing import Any, TypeVar
@@ -29,7 +30,7 @@ from jcli_router.node.node import Node
 from jcli_router.text import parse_choice, quoted
 
 MAX_BATCH = 10_000
-_MESSAGES_PER_TURN = 50
+_MESSAGES_PER_TURN = 100
 _SESSION_STATES = (
     *("NONE", "OPEN", "BIND_TX_PENDING", "BOUND_TX", "BIND_RX_PENDING", "BOUND_RX"),
     *("BIND_TRX_PENDING", "BOUND_TRX", "UNBIND_PENDING", "UNBIND_RECEIVED", "UNBOUND"),
@@ -68,6 +69,7 @@ class Api:
         self.actor = actor
         self.session = Session(node, actor, files)
         self._turn = node.runtime.gate(1)
+        self._batch_turn = node.runtime.gate(1)
         self._copied: object = None
         """Keeps the data of a file's configuration in memory until the client has fetched it."""
 
@@ -102,16 +104,36 @@ class Api:
     @offered(TRAFFIC)
     async def route_many(self, requests: Any) -> list[Record]:
         """One answer for each message; a malformed one gets `{"error": ...}` in its place."""
+        messages = listed(requests, "messages")
         answers: list[Record] = []
-        for request in listed(requests, "messages"):
+        # Long batches go one after another, so the caller reads one while the next is decided.
+        # Neither a short batch nor a wait for a script or lookup is part of that queue.
+        turn = self._batch_turn if len(messages) > _MESSAGES_PER_TURN else nullcontext()
+        rest = iter(messages)
+        while len(answers) < len(messages):
+            async with turn:
+                slow = await self._route_until_slow(rest, answers)
+            if slow is not None:
+                try:
+                    answers.append(await slow)
+                except Refused as error:
+                    answers.append({"error": str(error)})
+        return answers
+
+    async def _route_until_slow(
+        self, requests: Iterator[Any], answers: list[Record]
+    ) -> Awaitable[Record] | None:
+        for request in requests:
+            if answers and not len(answers) % _MESSAGES_PER_TURN:
+                await self.node.runtime.pause()
             try:
                 answer = self.route(request)
-                answers.append(answer if isinstance(answer, dict) else await answer)
             except Refused as error:
-                answers.append({"error": str(error)})
-            if len(answers) % _MESSAGES_PER_TURN == 0:
-                await self.node.runtime.pause()
-        return answers
+                answer = {"error": str(error)}
+            if not isinstance(answer, dict):
+                return answer
+            answers.append(answer)
+        return None
 
     @offered(ANYONE)
     async def route_test(self, request: Any) -> Record:

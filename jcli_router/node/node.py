@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeVar
 
 from jcli_router.commands.host import Actor, Prepared
@@ -36,6 +36,7 @@ from jcli_router.times import stamp_text
 
 T = TypeVar("T")
 DATA_GRACE_SECONDS = 3600
+_moment_at = lru_cache(1)(datetime.fromtimestamp)  # One second serves thousands of decisions.
 
 
 def _ignore(text: str) -> None:
@@ -115,7 +116,7 @@ class Node:
 
     def now(self) -> datetime:
         # Whole seconds, so that a window ending at 17:59:59 meets one opening at 18:00:00.
-        return datetime.fromtimestamp(int(time.time()), self.options.zone)
+        return _moment_at(int(time.time()), self.options.zone)
 
     @property
     def router(self) -> Router:

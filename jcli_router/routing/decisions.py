@@ -75,7 +75,9 @@ _ALL_UP = by_health()
 
 def decide(table: RoutingTable, routable: Routable, choose: Chooser = _ALL_UP) -> Decision:
     passed: list[int] = []
-    for order, route in table.matching(routable):
+    order = None
+    while found := table.highest(routable, order):
+        order, route = found
         choice = choose(route, routable)
         if choice.connectors or not route.fallthrough:
             return Decision(order, route, choice)

@@ -66,19 +66,25 @@ class RuleTable(Generic[R]):
     def getAll(self) -> list[dict[int, R]]:
         return [{order: rule} for order, rule in self.descending()]
 
-    def matching(self, routable: Routable) -> Iterator[tuple[int, R]]:
-        """The rules that match, highest first."""
-        filing = self._index.highest(routable)
-        while filing is not None:
+    def highest(self, routable: Routable, below: int | None = None) -> tuple[int, R] | None:
+        """The highest rule that matches, of those under `below`."""
+        while filing := self._index.highest(routable, below):
             order, _, _, settled, rule = filing
             try:
-                matched = settled or rule.matchFilters(routable)
+                if settled or rule.matchFilters(routable):
+                    return order, rule
             except Undecidable as error:
                 error.order = order
                 raise
-            if matched:
-                yield order, rule
-            filing = self._index.highest(routable, order)
+            below = order
+        return None
+
+    def matching(self, routable: Routable) -> Iterator[tuple[int, R]]:
+        """The rules that match, highest first."""
+        order = None
+        while found := self.highest(routable, order):
+            yield found
+            order = found[0]
 
 
 class RoutingTable(RuleTable[Route]):
