@@ -48,6 +48,17 @@ def command(*words, status=0, stdin=None, env=None, **options):
     return done
 
 
+def client_program(code, address):
+    """In a process of its own, since a reactor runs only once."""
+    return subprocess.run(
+        [sys.executable, "-c", code, address],
+        env=environment(),
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+
+
 def eventually(condition, seconds=20):
     deadline = time.monotonic() + seconds
     while not (result := condition()):

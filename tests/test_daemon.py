@@ -2,11 +2,9 @@
 
 import hashlib
 import json
-import subprocess
-import sys
 
 import pytest
-from harness import PASSWORD, Daemon, Telnet, command, environment, free_port
+from harness import Daemon, Telnet, client_program, command, free_port
 
 from jcli_router.daemon.settings import gather
 from jcli_router.errors import Refused
@@ -127,12 +125,7 @@ task.react(lambda reactor: defer.ensureDeferred(main(reactor)))
 
 def test_the_deferred_client_pipelines_and_tries_the_next_address(daemon):
     daemon.profile("mt-example.jcli")
-    done = subprocess.run(
-        [sys.executable, "-c", DEFERRED, f"127.0.0.1:{free_port()},{daemon.address}"],
-        env=environment(JCLI_ROUTER_PASSWORD=PASSWORD),
-        capture_output=True,
-        timeout=60,
-    )
+    done = client_program(DEFERRED, f"127.0.0.1:{free_port()},{daemon.address}")
     assert json.loads(done.stdout) == [[100], "Unknown User: nobody", 100], done.stderr
 
 

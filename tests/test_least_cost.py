@@ -1,15 +1,13 @@
 """Suppliers, rules, plans, portability and quality, through the console."""
 
 import json
-import subprocess
-import sys
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from harness import PASSWORD, environment, eventually
+from harness import client_program, eventually
 
 MARKET = [
     *(
@@ -263,13 +261,7 @@ task.react(lambda reactor: defer.ensureDeferred(main(reactor)))
 
 def test_long_batches_queue_but_not_behind_a_lookup_and_short_ones_never(daemon, lookups):
     daemon.run(*MARKET, f"lnp -a name=hlr url={lookups[0]} prefixes=44 timeout_ms=700")
-    done = subprocess.run(
-        [sys.executable, "-c", BATCHES, daemon.address],
-        env=environment(JCLI_ROUTER_PASSWORD=PASSWORD),
-        capture_output=True,
-        text=True,
-        timeout=60,
-    )
+    done = client_program(BATCHES, daemon.address)
     assert done.stdout.splitlines() == [
         "short 1 cora cora",
         "long 5000 cora cora",

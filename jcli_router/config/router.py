@@ -51,8 +51,7 @@ class Router:
         self.environment = environment
         self._rng = rng or environment.rng
         self._tables = config.view(Tables)
-        self._down = config.view(DownConnectors)
-        self._by_health = decisions.by_health(self._down, self._rng)
+        self._by_health = decisions.by_health(config.view(DownConnectors), self._rng)
 
     def decide_now(self, message: Message, referee: Referee | None = None) -> Verdict:
         """Decide by the index. Raises Pending if that takes a script or a lookup."""
@@ -228,7 +227,7 @@ class Router:
         routable = verdict.routable
         table = self._tables[verdict.message.direction + "interceptor"]
         # As in Jasmin, only the highest interceptor that matches is run.
-        order, interceptor = next(table.matching(routable), (None, None))
+        order, interceptor = table.highest(routable) or (None, None)
         if interceptor is None:
             return
         try:

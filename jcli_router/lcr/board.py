@@ -16,12 +16,11 @@ ROWS_PER_QUERY = 100
 
 class PriceBoard:
     def __init__(self) -> None:
-        self.columns: dict[object, int] = {}
+        self.columns: dict[Any, int] = {}
         """A number, from 1, for each deck that is wholly on the board."""
         # Column, price, column, price: flat, as decks with no prefix in common make many rows.
         self._rows: dict[str, tuple[Any, ...]] = {}
         self._lengths: list[int] = []
-        self._shown: list[Deck] = []
         self._wanted: list[Deck] = []
         self._unused_columns = count(1)
         self._work: Iterator[bool] | None = None
@@ -44,7 +43,7 @@ class PriceBoard:
 
     def _catch_up(self) -> Iterator[bool]:
         while True:
-            if gone := [deck for deck in self._shown if deck not in self._wanted]:
+            if gone := [deck for deck in self.columns if deck not in self._wanted]:
                 yield from self._take_down(gone[0])
             elif new := [deck for deck in self._wanted if deck not in self.columns]:
                 yield from self._put_up(new[0])
@@ -58,12 +57,10 @@ class PriceBoard:
             if not number % ROWS_PER_QUERY:
                 yield True
         self._lengths = sorted({*self._lengths, *deck.lengths}, reverse=True)
-        self._shown.append(deck)
         self.columns[deck] = column
 
     def _take_down(self, deck: Deck) -> Iterator[bool]:
         rows, column = self._rows, self.columns.pop(deck)
-        self._shown.remove(deck)
         for number, prefix in enumerate(deck.values, 1):
             row = rows[prefix]
             if len(row) == 2:

@@ -179,9 +179,10 @@ def listed_offers(ranking: Ranking, suppliers: Iterable[Supplier] | None = None)
         price: Quotable | None = None
         note = None
         if columns and (column := columns.get(supplier.prices)):
+            # Deck.find's rule for prefixes, inline to spare a call for each supplier.
             for prefix, texts in rows:
                 if text := texts.get(column):
-                    listed = parsed(text) or PARSED[text]
+                    listed = parsed(text) or PARSED[text]  # Indexing a dict subclass is slow.
                     if price := listed.at(query.at.timestamp()) if listed.timeline else listed:
                         key = prefix
                         break

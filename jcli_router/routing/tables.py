@@ -108,7 +108,7 @@ class RoutingTable(RuleTable[Route]):
             return None
         route: Route | None = filing[4]
         if not filing[3]:
-            route = next((route for _, route in self.matching(routable)), None)
+            _, route = self.highest(routable) or (None, None)
         if route is not None and route.has_cursor:
             route.rewind()
         return route
@@ -136,7 +136,8 @@ class InterceptionTable(RuleTable[Interceptor]):
         self._add(interceptor, order)
 
     def getInterceptorFor(self, routable: Routable) -> Interceptor | None:
-        return next((interceptor for _, interceptor in self.matching(routable)), None)
+        _, interceptor = self.highest(routable) or (None, None)
+        return interceptor
 
 
 class MTInterceptionTable(InterceptionTable):
