@@ -29,7 +29,7 @@ def _shown(kind: Kind, record: Record, name: str) -> Any:
     value = without_secrets(kind, record).get(name)
     if name == kind.data_key:
         return value and f"data {value[:12]}"
-    if name in ("filters", "filter") and value:
+    if name in ("filters", "filter") and isinstance(value, list):
         return [copy.get("fid") or copy["type"] for copy in value]
     if name in ("connector", "connectors") and isinstance(value, list):
         return [f"{copy['type']}({copy['cid']})" for copy in value]

@@ -30,11 +30,9 @@ class PlainManager(Manager):
 
     def cells(self, session: Session, item: Item) -> Record:
         cells = self._shown(super().cells(session, item), session, item)
-        return cells | (
-            {"filters": ";".join(c.get("fid", "?") for c in cells["filters"])}
-            if cells.get("filters")
-            else {}
-        )
+        if isinstance(copies := cells.get("filters"), list):  # A route profile's are a text.
+            cells["filters"] = ";".join(copy.get("fid", "?") for copy in copies)
+        return cells
 
     def wide_cells(self, session: Session, item: Item) -> Record:
         cells = self.cells(session, item)
