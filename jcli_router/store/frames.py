@@ -11,15 +11,17 @@ import re
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, groupby, islice
 from typing import Any, BinaryIO, NoReturn
 
 from jcli_router.errors import Refused
 
 FORMAT_VERSION = 2
 ROWS_PER_FRAME = 100
-_CHANGES_PER_PART = 500
-_NEW_LIST = pickle.dumps([], 3)[:-1]
+_WHOLE_BYTES = 2**21
+_READ_AHEAD_BYTES = 2**16
+_ITEMS_PER_PART = 500
+_PROTOCOL_3 = pickle.PROTO + b"\x03"
 _FRAME = struct.Struct(">III")
 _HEADER = re.compile(rb"jcli-router ([a-z]+) ([0-9]{1,6})\n")
 
@@ -46,37 +48,100 @@ def header(kind: str) -> bytes:
 
 
 class _InPieces(io.BytesIO):
-    """Pickling lets no other thread run, except while it is in a method that is not built in."""
+    """Unpickling lets no other thread run, except while it is in a method that is not built in."""
 
+    def peek(self, size: int) -> bytes:
+        """Without it, each opcode of a pickle in parts would be a call of `read`."""
+        ahead = self.read(_READ_AHEAD_BYTES)
+        self.seek(-len(ahead), io.SEEK_CUR)
+        return ahead
+
+
+class _TooLong(Exception):
+    pass
+
+
+class _Short(io.BytesIO):
     def write(self, piece: Any) -> int:
+        if self.tell() + len(piece) > _WHOLE_BYTES:
+            raise _TooLong
         return super().write(piece)
-
-    def read(self, size: int | None = -1) -> bytes:
-        return super().read(size)
 
 
 def frame(value: Any) -> bytes:
-    pickle.dump(value, file := _InPieces(), protocol=5)
-    return _framed(file.getbuffer())
-
-
-def entry_frame(entry: dict[str, Any]) -> bytes:
-    """Reads back as `frame(entry)` does. Many changes are pickled a few at a time, because the
-    table in which a pickler notes each object would be rebuilt in long single steps.
+    """A long list is pickled a few items at a time, because the table in which a pickler notes
+    each object would be rebuilt, and in the end freed, in long single steps.
     """
-    changes = entry["changes"]
-    if len(changes) <= _CHANGES_PER_PART:
-        return frame(entry)
-    # Protocol 3 numbers its notes outright, so each part may use the same numbers again.
-    parts = [pickle.dumps(entry | {"changes": None}, 3)[:-1], pickle.dumps("changes", 3)[2:-1]]
-    parts.append(pickle.EMPTY_LIST)
-    for start in range(0, len(changes), _CHANGES_PER_PART):
-        part = pickle.dumps(changes[start : start + _CHANGES_PER_PART], 3)
-        parts.append(part[len(_NEW_LIST) : -1])  # What is left appends to the list above.
-    return _framed(b"".join([*parts, pickle.SETITEM, pickle.STOP]))
+    try:
+        pickle.dump(value, file := _Short(), protocol=5)
+        return _framed(file.getbuffer())
+    except _TooLong:
+        content = bytearray(_PROTOCOL_3)
+    try:
+        for part in chain(_parts(value), [pickle.STOP]):
+            content += part
+    except _NeedsClass:
+        return _framed(pickle.dumps(value, protocol=5))
+    return _framed(content)
 
 
-def _framed(content: bytes | memoryview) -> bytes:
+entry_frame = frame
+
+
+def _parts(value: Any) -> Iterator[bytes]:
+    """Protocol 3 numbers its notes outright, so each part may use the same numbers again."""
+    if type(value) is list and len(value) > _ITEMS_PER_PART:
+        yield pickle.EMPTY_LIST
+        for start in range(0, len(value), _ITEMS_PER_PART):
+            yield from _appending(value[start : start + _ITEMS_PER_PART])
+    elif not _has_long_list(value):
+        yield _pickled(value)
+    elif type(value) is list:
+        yield pickle.EMPTY_LIST
+        yield from _appending(value)
+    else:
+        is_dict = type(value) is dict
+        yield pickle.MARK
+        for member in chain.from_iterable(value.items()) if is_dict else value:
+            yield from _parts(member)
+        yield pickle.DICT if is_dict else pickle.TUPLE
+
+
+def _appending(items: list[Any]) -> Iterator[bytes]:
+    for is_long, some in groupby(items, _has_long_list):
+        if is_long:
+            for item in some:
+                yield from _parts(item)
+                yield pickle.APPEND
+        else:
+            yield _pickled(list(some)).removeprefix(_pickled([]))
+
+
+def _has_long_list(value: Any) -> bool:
+    if (kind := type(value)) is list and len(value) > _ITEMS_PER_PART:
+        return True
+    if kind is dict or kind is tuple or kind is list:
+        for member in value.values() if kind is dict else value:
+            if type(member) is not str and _has_long_list(member):
+                return True
+    return False
+
+
+class _NeedsClass(Exception):
+    """Protocol 3 would name the class of a set, and the file could then not be read."""
+
+
+class _NoClasses(pickle.Pickler):
+    def reducer_override(self, value: Any) -> NoReturn:
+        raise _NeedsClass
+
+
+def _pickled(value: Any) -> bytes:
+    _NoClasses(file := io.BytesIO(), 3).dump(value)
+    return file.getvalue()[len(_PROTOCOL_3) : -len(pickle.STOP)]
+
+
+def _framed(content: bytes | bytearray | memoryview) -> bytes:
     head = _FRAME.pack(len(content), zlib.crc32(len(content).to_bytes(4)), zlib.crc32(content))
     return b"".join((head, content))
 
@@ -112,7 +177,8 @@ def read_frames(file: BinaryIO) -> Iterator[Any]:
         if zlib.crc32(content) != content_check:
             raise Damaged(f"is damaged: bad checksum at byte {offset}")
         try:
-            value = _BuiltInsOnly(_InPieces(content)).load()
+            reader = _InPieces if length > _READ_AHEAD_BYTES else io.BytesIO
+            value = _BuiltInsOnly(reader(content)).load()
         except Exception as error:  # Unpickling can raise nearly anything.
             raise Damaged(f"is damaged at byte {offset}: {error}") from None
         yield value
