@@ -27,6 +27,7 @@ from jcli_router.daemon.settings import CLIENT_MANAGER, Settings, is_loopback
 from jcli_router.daemon.sip.ports import StreamDoor, listen_on_both
 from jcli_router.daemon.sip.redirector import Redirector
 from jcli_router.daemon.telnet import TelnetDoor
+from jcli_router.deciding.preparing import prepare
 from jcli_router.errors import Refused, Unavailable
 from jcli_router.node import local_store
 from jcli_router.node.limit_counts import save_counts
@@ -144,7 +145,7 @@ class Daemon:
             await self._cluster.join()
             self.runtime.spawn(self._cluster.follow())
         with bulk_allocation():  # The index and the decks are ready before the first message.
-            self.node.router.sourcing.market  # noqa: B018
+            prepare(self.node.state.config, self.node.state.ledger)
         with suppress(Refused):
             await roll_back_if_overdue(self.node)
         await self.node.warn_of_damage()

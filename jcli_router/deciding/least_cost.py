@@ -6,7 +6,9 @@ from decimal import Decimal
 from functools import cached_property
 
 from jcli_router.config import fields
+from jcli_router.config.compilations import Compilation
 from jcli_router.config.configuration import Configuration, Item
+from jcli_router.config.discards import discard
 from jcli_router.config.fields import Record
 from jcli_router.errors import Refused
 from jcli_router.kinds.connectors import DownConnectors
@@ -56,6 +58,26 @@ def _mapped_tables(supplier: Supplier) -> Iterable[RatingTable]:
     return supplier.prices.tables.values() if isinstance(supplier.prices, MappedPrices) else ()
 
 
+def _typed_decks(config: Configuration) -> dict[str, Deck]:
+    """By supplier."""
+    typed: dict[str, dict[str, list[Price]]] = {}
+    for item in config.items("price").values():
+        key, price = item.built
+        typed.setdefault(item.record["supplier"], {}).setdefault(key, []).append(price)
+    decks = {name: Deck({}) for name in typed}
+    for name, deck in decks.items():
+        for key, prices in typed[name].items():
+            deck.values[key] = OR.join(map(str, sorted(prices, key=lambda price: -price.starts)))
+        deck.index(list(typed[name]))
+    discard(*typed.values())
+    return decks
+
+
+TYPED_DECKS = Compilation(("price",), _typed_decks)
+# One destination can have any number of prefixes.
+RULE_BOOK = Compilation(RULE_BOOK_KINDS, rule_book, few=0)
+
+
 class Sourcing:
     changes = 0
     """Grows with every change, so that what was worked out before can be told apart."""
@@ -92,10 +114,7 @@ class Sourcing:
     @cached_property
     def market(self) -> Market:
         config = self._config
-        typed: dict[str, dict[str, list[Price]]] = {}
-        for item in config.items("price").values():
-            key, price = item.built
-            typed.setdefault(item.record["supplier"], {}).setdefault(key, []).append(price)
+        typed = TYPED_DECKS.of(config)
         self._typed_decks = {n: kept for n, kept in self._typed_decks.items() if n in typed}
         oldest_first = [
             self._supplier(i.record, typed.get(i.record["name"])) for i in config.listed("supplier")
@@ -121,10 +140,11 @@ class Sourcing:
         market = self.market
         suppliers = list(market.suppliers.values())
         if not self._book.is_for(suppliers, market.exchange):
+            discard(self._book)
             self._book = OrderBook(suppliers, market.exchange)
         return Shortlister(market, self._book, self._config.view(DownConnectors))
 
-    def _supplier(self, record: Record, typed: dict[str, list[Price]] | None) -> Supplier:
+    def _supplier(self, record: Record, typed: Deck | None) -> Supplier:
         name, settings = record["name"], SUPPLIERS.settings(record)
         cids = split_list(record.get("connectors") or (name if name in self._gateways else ""))
         tracked = tuple(split_list(record.get("metrics", ""))) or METRICS
@@ -162,27 +182,23 @@ class Sourcing:
         table: RatingTable = self._config.built("ratingtable", name).table
         return table
 
-    def _prices(self, record: Record, typed: dict[str, list[Price]] | None) -> PriceSource | None:
+    def _prices(self, record: Record, typed: Deck | None) -> PriceSource | None:
         if "table" in record:
             return self._table(record["table"])
         volume = self._config.built("deck", record["name"])
         deck: Deck | None = volume and volume.file
-        if not typed:
+        if typed is None:
             return deck
-        own = Deck({})
-        for key, prices in typed.items():
-            own.values[key] = OR.join(map(str, sorted(prices, key=lambda price: -price.starts)))
         # The same deck as before if nothing differs, so that the order book stays.
         kept = self._typed_decks.get(record["name"])
-        if kept is None or kept[:2] != (deck, own.values):
-            own.index(list(typed))
-            kept = (deck, own.values, own.over(deck) if deck else own)
+        if kept is None or kept[:2] != (deck, typed.values):
+            kept = (deck, typed.values, typed.over(deck) if deck else typed)
             self._typed_decks[record["name"]] = kept
         return kept[2]
 
     @cached_property
     def rules(self) -> RuleBook:
-        return rule_book(self._config)
+        return RULE_BOOK.of(self._config)
 
     @cached_property
     def port_sources(self) -> PrefixIndex[PortSource]:

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 
 from jcli_router.config import fields
+from jcli_router.config.compilations import Compilation
 from jcli_router.config.configuration import Configuration, Item
 from jcli_router.config.fields import Lookup, Record
 from jcli_router.config.kind import Kind
@@ -140,19 +142,9 @@ class Limits(Kind):
 LIMITS = Limits()
 
 
-class LimitBook:
-    """The enabled limits, by whom they are for."""
-
+class _Filed:
     def __init__(self, config: Configuration) -> None:
-        self.config = config
-        self._file()
-
-    def changed(self, kind: str, key: str, old: Item | None, new: Item | None) -> None:
-        if kind == LIMITS.name:
-            self._file()
-
-    def _file(self) -> None:
-        items = self.config.items(LIMITS.name).values()
+        items = config.items(LIMITS.name).values()
         self.limits: list[Limit] = [item.built for item in items if "enabled" not in item.record]
         self.general: list[Limit] = []
         self.by_user: dict[str, list[Limit]] = {}
@@ -164,3 +156,34 @@ class LimitBook:
                 self.by_user.setdefault(limit.user, []).append(limit)
             else:
                 self.general.append(limit)
+
+
+FILED_LIMITS = Compilation(("limit",), _Filed)
+
+
+class LimitBook:
+    """The enabled limits, by whom they are for."""
+
+    def __init__(self, config: Configuration) -> None:
+        self.config = config
+
+    def changed(self, kind: str, key: str, old: Item | None, new: Item | None) -> None:
+        if kind == LIMITS.name:
+            for name in ("limits", "general", "by_user", "by_supplier"):
+                vars(self).pop(name, None)
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        return FILED_LIMITS.of(self.config).limits
+
+    @cached_property
+    def general(self) -> list[Limit]:
+        return FILED_LIMITS.of(self.config).general
+
+    @cached_property
+    def by_user(self) -> dict[str, list[Limit]]:
+        return FILED_LIMITS.of(self.config).by_user
+
+    @cached_property
+    def by_supplier(self) -> dict[str, list[Limit]]:
+        return FILED_LIMITS.of(self.config).by_supplier

@@ -3,10 +3,11 @@
 import ipaddress
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from weakref import proxy
 
 from jcli_router.config import fields
+from jcli_router.config.compilations import Compilation
 from jcli_router.config.configuration import Configuration, Item
 from jcli_router.config.draft import Draft
 from jcli_router.config.fields import Lookup, Record
@@ -130,6 +131,20 @@ class Switches(Kind):
 SWITCHES = Switches()
 
 
+def _by_size(config: Configuration) -> dict[tuple[int, int], dict[int, Switch]]:
+    """By the number of host bits and the IP version; then by the network's own bits."""
+    index: dict[tuple[int, int], dict[int, Switch]] = {}
+    for item in config.items(SWITCHES.name).values():
+        for network in item.built.networks:
+            bits = network.max_prefixlen - network.prefixlen
+            same_size = index.setdefault((bits, network.version), {})
+            same_size[int(network.network_address) >> bits] = item.built
+    return dict(sorted(index.items()))
+
+
+SWITCH_INDEX = Compilation((SWITCHES.name,), _by_size)
+
+
 class SwitchBook:
     """Finds the switch that an address belongs to: the one with the narrowest network."""
 
@@ -140,24 +155,12 @@ class SwitchBook:
 
     def changed(self, kind: str, key: str, old: Item | None, new: Item | None) -> None:
         if kind == SWITCHES.name:
-            vars(self).pop("_by_size", None)
             self.find.cache_clear()
-
-    @cached_property
-    def _by_size(self) -> dict[tuple[int, int], dict[int, Switch]]:
-        """By the number of host bits and the IP version; then by the network's own bits."""
-        index: dict[tuple[int, int], dict[int, Switch]] = {}
-        for item in self._config.items(SWITCHES.name).values():
-            for network in item.built.networks:
-                bits = network.max_prefixlen - network.prefixlen
-                same_size = index.setdefault((bits, network.version), {})
-                same_size[int(network.network_address) >> bits] = item.built
-        return dict(sorted(index.items()))
 
     def _find(self, host: str) -> Switch | None:
         """A disabled switch keeps its addresses, so that they do not fall to a wider one."""
         address = ipaddress.ip_address(host)
-        for (bits, version), switches in self._by_size.items():
+        for (bits, version), switches in SWITCH_INDEX.of(self._config).items():
             if version == address.version and (switch := switches.get(int(address) >> bits)):
                 return switch if switch.enabled else None
         return None

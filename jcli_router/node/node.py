@@ -9,12 +9,13 @@ from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from jcli_router.commands.catalogue import VOCABULARY
+from jcli_router.config.compilations import Compiled, renewed, slow_to_renew
 from jcli_router.config.draft import Draft, drafted
 from jcli_router.config.effort import TooMuch, at_once
 from jcli_router.config.fields import Record
 from jcli_router.deciding.answers import RouteAnswer
 from jcli_router.deciding.counters import Counters
-from jcli_router.deciding.preparing import prepare
+from jcli_router.deciding.preparing import COMPILATIONS, prepare
 from jcli_router.deciding.referee import Environment, Question
 from jcli_router.deciding.router import Router
 from jcli_router.deciding.shifts import count_pick
@@ -123,6 +124,7 @@ class Node(Keeper):
         self.counters.count(verdict, now, is_known, time.perf_counter() - started)
         if verdict.claim:
             verdict.claim()
+            verdict.claim = None
         if ranking := verdict.decision.choice.detail:
             self.count_share(ranking)
         if verdict.part:
@@ -134,6 +136,7 @@ class Node(Keeper):
     def count_share(self, ranking: Ranking) -> None:
         if ranking.claim:
             ranking.claim()
+            ranking.claim = None  # The ranking is kept, and this would keep its configuration.
         if ranking.pick:
             count_pick(ranking.pick, self.environment.notices)
         if ranking.share_key and ranking.candidates:
@@ -248,6 +251,12 @@ class Node(Keeper):
             for _ in self.state.enter_outcomes(entry):
                 await self.runtime.pause()
             self.apply(entry | {"events": []}, draft)
+        elif draft.changes and (slow := slow_to_renew(COMPILATIONS, draft)):
+            made = {}
+            with suppress(Exception):  # As in `_successor`.
+                made = await self.aside.first(partial(renewed, slow, draft))
+            self.apply(entry, draft)
+            self.state.config.view(Compiled).update(made)
         else:
             self.apply(entry, draft)
 
