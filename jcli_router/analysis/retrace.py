@@ -7,6 +7,7 @@ for: history gives back the routes, and their filters see all of the message but
 from collections.abc import Awaitable, Callable
 
 from jcli_router.config.configuration import Change, Configuration
+from jcli_router.config.discards import discard
 from jcli_router.config.draft import Draft
 from jcli_router.deciding.answers import RouteAnswer, StepAnswer
 from jcli_router.deciding.bidding import bidding_of
@@ -27,30 +28,33 @@ from jcli_router.routing import (
 from jcli_router.routing.routables import PlainPdu, address_text
 from jcli_router.text import shorten
 
-_ROUTES_PER_TURN = 200
-
 
 async def _routes_then(
     config: Configuration, kept: Kept, pause: Callable[[], Awaitable[None]]
-) -> dict[int, Route] | None:
+) -> dict[int, Route | None] | None:
+    """By order. One that did not exist then is None."""
     kind, history = f"{kept.way}route", list(config.history)
     if history and history[0].number > kept.revision + 1:
         return None
-    routes = {int(key): item.built for key, item in config.items(kind).items()}
-    older: dict[str, Change] = {}
+    config, routes = config.fork(), dict[int, Route | None]()
+    draft, older = Draft(config), dict[str, Change]()
+    discard(routes, older, draft.changes)
+    for key, item in config.items(kind).items():
+        routes[int(key)] = item.built
+        await pause()
     for revision in reversed(history):
-        if revision.number > kept.revision:
-            older |= {change.key: change for change in revision.undo if change.kind == kind}
-    draft = Draft(config)
-    for number, (key, change) in enumerate(older.items(), 1):
+        for change in revision.undo if revision.number > kept.revision else ():
+            if change.kind == kind:
+                older[change.key] = change
+            await pause()
+    for key, change in older.items():
         try:
             draft.replay([change])
         except Refused:  # Its plug-in is gone.
             return None
         routes[int(key)] = draft.built(kind, key)
-        if not number % _ROUTES_PER_TURN:
-            await pause()
-    return {order: route for order, route in routes.items() if route is not None}
+        await pause()
+    return routes
 
 
 def _routable(kept: Kept, answer: RouteAnswer) -> Routable:
@@ -113,10 +117,12 @@ async def retrace(
     if (routes := await _routes_then(config, kept, pause)) is None:
         return None
     routable, steps = _routable(kept, answer), list[StepAnswer]()
+    discard(steps)
     for order in sorted(routes, reverse=True):
         if order == answer["order"]:
-            return [*steps, {"order": order, "matched": True, "failed_filter": None}]
-        steps.append(_passed_over(order, routes[order], routable))
-        if not len(steps) % _ROUTES_PER_TURN:
-            await pause()
+            steps.append({"order": order, "matched": True, "failed_filter": None})
+            break
+        if route := routes[order]:
+            steps.append(_passed_over(order, route, routable))
+        await pause()
     return steps

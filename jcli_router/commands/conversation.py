@@ -13,6 +13,7 @@ from jcli_router.language.fitting import hanging, screen_of
 from jcli_router.language.grammar import MAX_LINE_LENGTH, Call, Command, Reply
 from jcli_router.language.host import CHANGE
 from jcli_router.language.interpreter import execute
+from jcli_router.language.long_text import PIECE
 from jcli_router.language.session import Session
 from jcli_router.language.suggestions import did_you_mean
 from jcli_router.language.words import split_words
@@ -46,12 +47,11 @@ async def converse(session: Session, line: str, columns: object) -> Said:
     command, call = _parsed(session, line)
     with screen_of(width):
         reply, remarks = await _with_consequences(session, line, command, call)
-        complaint = "\n".join([reply.text.partition("\n")[0], *reply.notes])
+        complaint = "\n".join([reply.text[:PIECE].partition("\n")[0], *reply.notes])
         if (not reply.ok and not reply.forbidden) or complaint.startswith("Rejected:   unknown"):
             remarks += filter(None, [await did_you_mean(session, line, complaint)])
     text = reply.text
-    is_misused = command and (f"\nUsage: {command.name}" in text or text == _NO_OPTION)
-    if command and is_misused and not reply.ok:
+    if command and not reply.ok and (f"\nUsage: {command.name}" in text or text == _NO_OPTION):
         text = f"{text.partition(chr(10))[0]}; type help {command.name} for the options"
     notes = [f"Note: {note}" for note in reply.notes]
     return {
@@ -99,7 +99,7 @@ async def _with_consequences(
 
 
 def _fitted(text: str, width: int) -> str:
-    if len(lines := text.split("\n")) > _MOST_LINES_TO_WRAP:
+    if len(text) > PIECE or len(lines := text.split("\n")) > _MOST_LINES_TO_WRAP:
         return text
     return "\n".join(
         line if _TO_BE_COPIED.match(line) else "\n".join(hanging(line, width)) for line in lines

@@ -12,6 +12,7 @@ from jcli_router.deciding.recollection import Explanation, number_of, recollecti
 from jcli_router.errors import Refused
 from jcli_router.language import listings
 from jcli_router.language.grammar import JSON, Call, Command, Option, Reply
+from jcli_router.language.long_text import long_report
 from jcli_router.language.session import Session
 from jcli_router.lcr.numbers import plain_number
 from jcli_router.routing.routables import address_text
@@ -84,7 +85,12 @@ async def _why(call: Call) -> Reply:
         "changes_since": host.state.revision - kept.revision,
         "earlier": [f"{run}-{each.serial}" for each in earlier],
     }
-    return call.report(lambda: told, lambda: map(printable, _lines(told, not call["full"])))
+    return await long_report(
+        call,
+        len(told["trace"] or ()),
+        lambda: told,
+        lambda: map(printable, _lines(told, not call["full"])),
+    )
 
 
 def _lines(told: Explanation, fold: bool) -> Iterator[str]:

@@ -2,13 +2,14 @@
 
 Python frees a structure in one step when its last user drops it, which takes a second for a large
 configuration. So one more reference is kept here, and what has no other is taken apart in steps.
-Nothing is modified, so it does no harm to hand in something that stays in use.
+Nothing in use is modified, so it does no harm to hand in something that stays in use.
 """
 
 import gc
 import sys
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
 
 from jcli_router.config.effort import MANY
 
@@ -52,9 +53,12 @@ def _is_unused(box: list[object]) -> bool:
     return _references(box) <= _OF_THE_BOX_ALONE
 
 
-def _take_apart(stack: list[object]) -> Iterator[None]:
+def _take_apart(stack: list[Any]) -> Iterator[None]:
     """While its parts are held here, freeing a whole frees nothing else."""
     while stack:
+        if _is_unused(stack) and type(stack[-1]) is dict and len(stack[-1]) > MANY:
+            yield from _empty(stack.pop())
+            continue
         parts = gc.get_referents(stack[-1]) if _is_unused(stack) else []
         stack.pop()
         if len(parts) <= MANY:
@@ -63,6 +67,14 @@ def _take_apart(stack: list[object]) -> Iterator[None]:
         while parts:
             del parts[-_FREED_PER_STEP:]
             yield
+        yield
+
+
+def _empty(unused: dict[Any, Any]) -> Iterator[None]:
+    """The keys of a dict are not among its parts if they are all strings."""
+    while unused:
+        for _ in range(min(len(unused), _FREED_PER_STEP)):
+            unused.popitem()
         yield
 
 

@@ -1,6 +1,7 @@
 """Changes that are being put together and checked. Nothing is applied until a draft is whole."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from jcli_router.config.configuration import Change, Configuration
@@ -44,8 +45,9 @@ class Draft:
         return pending[key][1] if pending and key in pending else self.config.built(kind, key)
 
     def keys(self, kind: str) -> list[str]:
-        known = dict.fromkeys([*self.config.keys(kind), *self._pending.get(kind, ())])
-        return [key for key in known if self.record(kind, key) is not None]
+        pending, known = self._pending.get(kind, {}), self.config.items(kind)
+        keys = chain(self.config.keys(kind), (key for key in pending if key not in known))
+        return [key for key in keys if key not in pending or pending[key][0] is not None]
 
     def records(self, kind: str) -> Iterator[Record]:
         return filter(None, (self.record(kind, key) for key in self.keys(kind)))

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from weakref import WeakValueDictionary
 
+from jcli_router.config.discards import discard
 from jcli_router.datafiles import DataFile, digest_of, reading
 
 
@@ -16,6 +17,9 @@ class Volume:
         """Content that came from outside and is not in the store yet."""
         self._read = read
         self._file: DataFile | None = None
+
+    def __del__(self) -> None:
+        discard(self._file)
 
     @property
     def is_loaded(self) -> bool:

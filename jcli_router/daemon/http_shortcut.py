@@ -52,6 +52,10 @@ class Channel(http.HTTPChannel):
         """Later requests with this Authorization header may take the shortcut."""
         self._login, self._answerer = login, answerer
 
+    def connectionLost(self, reason: Any = None) -> None:
+        super().connectionLost(reason)  # type: ignore[no-untyped-call]
+        self._transferDecoder = None  # That of an unfinished body refers back to the channel.
+
     def dataReceived(self, data: bytes) -> None:
         if self._unfinished:
             data, self._unfinished = self._unfinished + data, b""

@@ -49,6 +49,10 @@ class Limited(Factory):
 
         def connection_lost(reason: Any) -> None:
             self._room += 1
+            # Both would leave a reference cycle, which a busy daemon may never collect.
+            del protocol.connectionLost
+            if hasattr(protocol.transport, "wrappedProtocol"):
+                protocol.transport.unregisterProducer()
             lost(reason)
 
         protocol.connectionLost = connection_lost

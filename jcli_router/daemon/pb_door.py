@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import Any
+from weakref import proxy
 
 from twisted.cred.checkers import ICredentialsChecker
 from twisted.cred.credentials import IAnonymous
@@ -27,7 +28,7 @@ class RouterAvatar(server.Avatar):
 
     def __init__(self, node: Node, actor: Actor, mind: Any, door: str = "pb") -> None:
         super().__init__(mind)
-        self._api = Api(node, actor, self)
+        self._api = Api(node, actor, proxy(self))
         self._jasmin = JasminCalls(self._api.session, node.options.warn, door == CLIENT_MANAGER)
 
     async def aside(self, work: Callable[[], Any]) -> Any:
@@ -35,6 +36,7 @@ class RouterAvatar(server.Avatar):
 
     async def close(self) -> None:
         await self._api.close()
+        self._jasmin.close()
 
     def call_unpacked(self, name: str, *arguments: Any, **keywords: Any) -> Any:
         if name in self._jasmin.calls:

@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from twisted.internet.defer import Deferred, DeferredSemaphore
 from twisted.internet.task import deferLater
-from twisted.internet.threads import deferToThreadPool
 from twisted.logger import Logger
 
 from jcli_router.daemon.preloading import preload
@@ -25,7 +25,10 @@ class ReactorRuntime:
         self.reactor = reactor
         # Twisted's timers follow the wall clock, so setting that would hasten or stall them all.
         reactor.seconds = time.monotonic
-        reactor.suggestThreadPoolSize(THREADS)
+        # Twisted's pool leaves a reference cycle for each task, and a task's error in another.
+        self._threads = ThreadPoolExecutor(THREADS)
+        reactor.addSystemEventTrigger("during", "shutdown", self._stop_threads)
+        self._has_stopped = False
         self._turn_began: float | None = None
         reactor.callWhenRunning(lambda: self.spawn(Collector(self).run()))
         reactor.callWhenRunning(lambda: self.spawn(preload(self)))
@@ -47,7 +50,27 @@ class ReactorRuntime:
         self._turn_began = None
 
     async def blocking(self, work: Callable[[], T]) -> T:
-        return await deferToThreadPool(self.reactor, self.reactor.getThreadPool(), work)
+        finished: Deferred[None] = Deferred()
+        results: list[T] = []
+        errors: list[BaseException] = []
+
+        def run() -> None:
+            try:
+                results.append(work())
+            except BaseException as error:
+                errors.append(error)
+            self.reactor.callFromThread(finished.callback, None)
+
+        if not self._has_stopped:
+            self._threads.submit(run)
+        await finished
+        if errors:
+            raise errors.pop()
+        return results.pop()
+
+    def _stop_threads(self) -> None:
+        self._has_stopped = True
+        self._threads.shutdown()
 
     def gate(self, width: int) -> Any:
         return _Gate(width, self)

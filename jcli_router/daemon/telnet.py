@@ -109,9 +109,8 @@ class TelnetConsole(Protocol):
         self._leave_if_idle()
 
     def _leave_if_idle(self) -> None:
-        """Staged changes can be large, and a closed connection may never be collected."""
         if not (self.connected or self._working) and self._session:
-            self._session.stages.clear()
+            self._session.close()
 
     def pauseProducing(self) -> None:
         self._drained = self._drained or Deferred()

@@ -153,7 +153,10 @@ def _digest_of(script: str) -> str:
 
 def give_up(verdict: Verdict, what: str, error: Undecidable) -> None:
     if isinstance(error, Pending):
-        raise error
+        try:
+            raise error
+        finally:
+            del error  # Its traceback refers to this frame.
     place = what if error.order is None else f"{what} {error.order}"
     if error.fid:
         place += f", filter {error.fid}"

@@ -7,6 +7,7 @@ once, and a dry run never does.
 import math
 from collections.abc import Iterable
 from decimal import Decimal
+from weakref import proxy
 
 from jcli_router.deciding.billing import Billing
 from jcli_router.deciding.gauges import SEPARATOR, Gauge, moment_text
@@ -51,12 +52,15 @@ class Limiter:
     _supplier: str | None = None
     _refusal: Hit | None = None
     _query: Query | None = None
+    _is_routed = False
 
     def __init__(
         self, book: LimitBook, environment: Environment, billing: Billing, verdict: Verdict
     ) -> None:
         self._book, self._environment = book, environment
-        self._billing, self._verdict = billing, verdict
+        self._billing, self._user = billing, verdict.message.user
+        # Weak, as the verdict holds the limiter. A call's claim outlives it, and so never reads it.
+        self._verdict: Verdict = proxy(verdict)
         self._meters: Meters = (environment.ledger or book.config.ledger).meters
         message, routable = verdict.message, verdict.routable
         self._clock = int(environment.seconds() * 1000)
@@ -74,7 +78,7 @@ class Limiter:
         if not 1 <= number <= total:
             return
         sender = address_key(self._verdict.routable.source())
-        name = (self._verdict.message.user, sender, address_key(self._number), reference, total)
+        name = (self._user, sender, address_key(self._number), reference, total)
         self._long_name, self._part, self._total = name, number, total
         first = self._meters.long_messages.get(name)
         if first is None or abs(self._moment - first.moment) >= _PARTS_SPAN:
@@ -98,7 +102,7 @@ class Limiter:
 
     def _value(self, limit: Limit, word: str) -> str:
         if word == "user":
-            return self._verdict.message.user or ""
+            return self._user or ""
         if word == "sender":
             return address_key(self._verdict.routable.source())
         if word == "recipient":
@@ -141,7 +145,7 @@ class Limiter:
         if route := verdict.decision.route if isinstance(way, Offer) else way[0]:
             return route.price
         assert self._query is not None
-        guard = self._billing.seller.guard(verdict.message.user, None, self._query)
+        guard = self._billing.seller.guard(self._user, None, self._query)
         return (guard.sums(self._unit_cost(way)) or (ZERO,))[0]
 
     def _amount(self, limit: Limit, way: _Way) -> int:
@@ -222,7 +226,7 @@ class Limiter:
             verdict.decision, verdict.sale = Decision(), None
             verdict.reject(CAUSE, refusal.reason)
             verdict.note(limit=self._answer(refusal))
-        verdict.claim = self._claim
+        self._is_routed, verdict.claim = bool(verdict.decision.connectors), self._claim
 
     def judge_call(self, ranking: Ranking) -> None:
         """Likewise for a ranking that was asked for by itself."""
@@ -246,7 +250,7 @@ class Limiter:
         if first:
             self._refusal = first.refusal
         else:
-            own = book.by_user.get(self._verdict.message.user or "", ())
+            own = book.by_user.get(self._user or "", ())
             gauges = self._gauges([*own, *book.general])
             self._refusal = self._lack(gauges, way)
         is_paid_for = first and first.supplier == supplier
@@ -264,7 +268,6 @@ class Limiter:
 
     def _claim(self) -> None:
         meters, moment = self._meters, self._moment
-        self._verdict.claim = self._verdict.limiter = None  # Leaves no cycle for the collector.
         meters.replayed = moment if abs(moment - self._clock) > _REPLAY_SPAN else None
         for gauge, amount in self._takings:
             if amount:
@@ -278,7 +281,7 @@ class Limiter:
             self._first.parts.add(self._part)
             if len(self._first.parts) == self._total:
                 meters.long_messages.pop(self._long_name, None)
-        elif self._total > 1 and (self._refusal or self._verdict.decision.connectors):
+        elif self._total > 1 and (self._refusal or self._is_routed):
             first = LongMessage(moment, self._supplier, self._skipped, self._refusal, {self._part})
             meters.remember(self._long_name, first)
 
@@ -300,6 +303,6 @@ class Limiter:
                 limit=limit.name,
                 key=hit.key,
                 supplier=limit.supplier,
-                user=self._verdict.message.user,
+                user=self._user,
                 lifts=self._answer(hit)["lifts"],
             )

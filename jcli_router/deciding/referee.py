@@ -98,7 +98,7 @@ class Referee:
                 try:
                     answer = await self._environment.ask(pending.question)
                 except Undecidable as failure:
-                    answer = failure
+                    answer = Undecidable(str(failure))  # Its traceback refers to this frame.
                 self._answers = (self._answers or {}) | {pending.key: answer}
 
     def run_script(self, topic: str, code: str, routable: Routable) -> Any:

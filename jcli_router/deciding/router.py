@@ -150,6 +150,7 @@ class Router:
             limiter.screen(query)
         ranking = sourcing.rank(ranking, request.rules, request.plan, LOWEST_COST)
         if limiter:
+            query.screen = None  # It refers to the limiter, which refers to the query.
             limiter.judge_call(ranking)
         return ranking
 
@@ -255,6 +256,8 @@ class Router:
         if verdict.limiter:
             verdict.limiter.screen(query)
         sourcing.rank(ranking, route.rules, route.plan, policy)
+        if verdict.limiter:
+            query.screen = None  # It refers to the limiter, which refers to the query.
         connectors = ranking.connectors()
         return Choice(connectors, None if connectors else ranking.reason, ranking)
 

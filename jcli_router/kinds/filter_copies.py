@@ -14,18 +14,20 @@ HOLDERS = ("filter", "numberrule", "mointerceptor", "mtinterceptor", "moroute", 
 FILTER_KEYS = ("filters", "filter")
 
 
-def follow_edit(draft: Draft, keys: Sequence[str], old: Record, new: Record) -> None:
-    def follow(holder: Record) -> Record:
-        for key in keys:
-            if key in holder:
-                copies = [new if copy == old else follow(copy) for copy in holder[key]]
-                if copies != holder[key]:
-                    holder = holder | {key: copies}
-        return holder
+def _followed(holder: Record, keys: Sequence[str], old: Record, new: Record) -> Record:
+    for key in keys:
+        if key in holder:
+            copies = [new if c == old else _followed(c, keys, old, new) for c in holder[key]]
+            if copies != holder[key]:
+                holder = holder | {key: copies}
+    return holder
 
+
+def follow_edit(draft: Draft, keys: Sequence[str], old: Record, new: Record) -> None:
     for name in HOLDERS:
         for record in list(draft.records(name)):
-            if record is not new and (followed := follow(record)) is not record:
+            followed = record if record is new else _followed(record, keys, old, new)
+            if followed is not record:
                 draft.put(KINDS[name], followed)
 
 

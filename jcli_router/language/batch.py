@@ -42,6 +42,7 @@ async def run_batch(
         session = Session(host, actor, files)
         stage = session.begin(is_batch=True)
         result = await run_lines(session, lines)
+        session.form = None  # One that was left open refers back to the session.
         if (
             strict
             and result.error is None

@@ -131,6 +131,11 @@ class Session:
         self.stages.append(stage)
         return stage
 
+    def close(self) -> None:
+        """Drop what is staged, and an open dialogue, which refers back to the session."""
+        self.stages.clear()
+        self.form = None
+
     def still(self) -> "Session":
         """For a long read: a session whose configuration stays as this one's is now."""
         still = Session(self.host, self.actor, self.files)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime, time, timedelta, tzinfo
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 from jcli_router.errors import Refused
@@ -218,6 +219,21 @@ class Tariffs:
         cost = call_cost(found[1], at, seconds)
         return None if cost is None else _quote_type(found[1], seconds)(found[0], cost, None)
 
+    def _find(
+        self,
+        scope: tuple[str, ...],
+        number: str,
+        written: str,
+        subject: str,
+        second: float,
+        depth: int,
+    ) -> tuple[str, list[TariffRow]] | None:
+        if (profile := self._profile(scope, subject, second)) is None:
+            return None
+        fallbacks = sorted(profile.fallbacks) if depth < _FALLBACK_DEPTH else ()
+        others = (self._find(scope, number, written, each, second, depth + 1) for each in fallbacks)
+        return self._in_plan(profile.plan, number, written) or next(filter(None, others), None)
+
     def quote(
         self,
         scope: tuple[str, ...],
@@ -228,13 +244,7 @@ class Tariffs:
         depth: int = 1,
         written: str = "",
     ) -> Quote | None:
-        def find(subject: str, second: float, depth: int) -> tuple[str, list[TariffRow]] | None:
-            if (profile := self._profile(scope, subject, second)) is None:
-                return None
-            fallbacks = sorted(profile.fallbacks) if depth < _FALLBACK_DEPTH else ()
-            others = (find(fallback, second, depth + 1) for fallback in fallbacks)
-            own = self._in_plan(profile.plan, number, written or number)
-            return own or next(filter(None, others), None)
+        find = partial(self._find, scope, number, written or number)
 
         def rows_at(second: int) -> tuple[Sequence[TariffRow], float]:
             found = find(subject, second, depth)

@@ -111,9 +111,9 @@ class Api:
         return method(*arguments)
 
     async def close(self) -> None:
-        """Drop what is staged or copied: it can be large, and this may never be collected."""
+        """Drop what is staged or copied, which can be large."""
         async with self._turn:
-            self.session.stages.clear()
+            self.session.close()
             self._copied = None
 
     # Deciding

@@ -66,8 +66,9 @@ class JasminCalls:
     ) -> None:
         self._session, self._warn = session, warn
         self._kinds = [SMPP_CONNECTORS] if client_manager else PROFILE_KINDS
+        self._connectors = ConnectorCalls(session, self._read)
         self.calls: Calls = {
-            **ConnectorCalls(session, self._read).calls,
+            **self._connectors.calls,
             "version": (ANYONE, partial(self._version, 2)),
             "version_release": (ANYONE, partial(self._version, 3)),
             "persist": (CHANGE, partial(self._profile, persist.persist)),
@@ -95,6 +96,12 @@ class JasminCalls:
                 f"{table.name}_flush": (CHANGE, partial(self._flush, table, None)),
                 f"{table.name}_get_all": (READ, partial(self._rule_get_all, table)),
             }
+
+    def close(self) -> None:
+        """The methods in both tables refer back to their holders."""
+        self.calls.clear()
+        self._connectors.calls.clear()
+        del self._connectors
 
     async def call(self, name: str, *arguments: Any, **keywords: Any) -> Any:
         """As in Jasmin, what is declined gives False. The cause goes to the log."""

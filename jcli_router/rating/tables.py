@@ -1,12 +1,14 @@
 """Rating tables, and the amount that an entry gives. Costs count in 1/divider of the currency."""
 
 import json
+from collections import OrderedDict
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 from urllib.parse import quote
+from weakref import ref
 
 from jcli_router.datafiles import DataFile
 from jcli_router.errors import Refused, located
@@ -84,12 +86,14 @@ class Entry:
     unit: str = ""
     price: Price | None = None
     """The one of a price list that it was made from."""
-    table: "RatingTable | None" = None
+    currency: str | None = None
+    _table: "ref[RatingTable] | None" = field(default=None, init=False, repr=False)
+    """Weak, as the table keeps its entries: a replaced one would stay in memory for good."""
     _charges: dict[tuple[int, int], Charge] = field(default_factory=dict, init=False, repr=False)
 
     @property
-    def currency(self) -> str | None:
-        return self.table.currency if self.table else None
+    def table(self) -> "RatingTable | None":
+        return self._table() if self._table else None
 
     def charge(self, seconds: int, segments: int) -> Charge:
         """For a message, or else for an answered call."""
@@ -219,8 +223,8 @@ class RatingTable:
             self.configuration = {"per": 60, "divider": 10**QUOTE_DECIMALS} | self.configuration
         self.currency: str | None = self.configuration.get("currency")
         self.per, self.divider = units_of(self.configuration)
-        self._of_record = lru_cache(_ENTRIES_KEPT)(self._read_record)
-        self._of_price: dict[tuple[str, int], Entry] = {}
+        self._of_record: OrderedDict[str, Entry] = OrderedDict()
+        self._of_price: OrderedDict[tuple[str, int], Entry] = OrderedDict()
 
     def entry(self, query: Query) -> Entry:
         """Raises Unrated, and tries no shorter prefix, if the longest has no complete data."""
@@ -232,14 +236,10 @@ class RatingTable:
         if isinstance(file, Deck):
             if found := file.find(query):
                 key, price, note = found
-                if len(self._of_price) > _ENTRIES_KEPT:
-                    self._of_price.clear()
                 # The entry holds on to the price, so its id is not used again meanwhile.
                 if (entry := self._of_price.get((key, id(price)))) is None:
-                    entry = self._of_price[key, id(price)] = entry_of_price(
-                        key, price, self.divider
-                    )
-                    entry.table = self
+                    entry = entry_of_price(key, price, self.divider)
+                    self._keep(self._of_price, (key, id(price)), entry)
                 return entry, note
             if blocked := file.block(query):
                 raise Blocked(f"table {self.name} blocks {blocked}")
@@ -247,8 +247,15 @@ class RatingTable:
             number, values = "p" + query.number, file.values
             for length in file.lengths:
                 if (key := number[:length]) in values:
-                    return self._of_record(key), None
+                    if (entry := self._of_record.get(key)) is None:
+                        self._keep(self._of_record, key, entry := self._read_record(key))
+                    return entry, None
         raise Unrated(f"table {self.name} has no prefix for {query.number}")
+
+    def _keep(self, kept: OrderedDict[Any, Entry], key: object, entry: Entry) -> None:
+        if len(kept) > _ENTRIES_KEPT:
+            kept.popitem(last=False)
+        kept[key], entry.currency, entry._table = entry, self.currency, ref(self)
 
     def _read_record(self, key: str) -> Entry:
         prefix, destination = parse_json(self._file.values[key]), None
@@ -262,7 +269,7 @@ class RatingTable:
             tariff, unit = tariff_of(data, self.per, self.divider)
         except Refused as error:
             raise Unrated(f"table {self.name}, prefix {key[1:]}: {error}") from None
-        return Entry(key[1:], tariff, prefix, destination, data, unit, table=self)
+        return Entry(key[1:], tariff, prefix, destination, data, unit)
 
     def find(self, query: Query) -> tuple[str, Entry, str | None] | None:
         """As a supplier's price source."""

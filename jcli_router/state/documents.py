@@ -1,6 +1,6 @@
 """A configuration as one plain document, with a list for each kind. YAML files hold one."""
 
-from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -60,31 +60,28 @@ def sections_of(document: Any) -> dict[Kind, list[Any]]:
 def _members_first(entries: list[Any]) -> Iterable[int]:
     """The positions of filters, each after those that it names."""
     places = {
-        e.get("fid"): n
+        e["fid"]: n
         for n, e in enumerate(entries)
         if isinstance(e, dict) and isinstance(e.get("fid"), str)
     }
     ordered: dict[int, None] = {}
-
-    def visit(entry: Any, depth: int) -> None:
-        if isinstance(entry, dict) and depth < 20:
-            members = entry.get("filters") or entry.get("filter") or []
-            members = members.replace(",", ";").split(";") if isinstance(members, str) else members
-            for member in members if isinstance(members, list) else [members]:
-                if not isinstance(member, str):
-                    visit(member, depth + 1)
-                elif (place := places.pop(member.strip(), None)) is not None:
-                    visit(entries[place], depth + 1)
-                    ordered[place] = None
-
     for number, entry in enumerate(entries):
-        visit(entry, 0)
-        ordered[number] = None
-    # `visit` refers to itself, and so may never be freed. It must not keep the entries.
-    found, entries = list(ordered), []
-    ordered.clear()
-    places.clear()
-    return found
+        for place in (*_named_by(entry, entries, places, 0), number):
+            ordered[place] = None
+    return list(ordered)
+
+
+def _named_by(entry: Any, entries: list[Any], places: dict[str, int], depth: int) -> Iterator[int]:
+    """Innermost first. Each is taken out of `places`, and so is given only once."""
+    if isinstance(entry, dict) and depth < 20:
+        members = entry.get("filters") or entry.get("filter") or []
+        members = members.replace(",", ";").split(";") if isinstance(members, str) else members
+        for member in members if isinstance(members, list) else [members]:
+            if not isinstance(member, str):
+                yield from _named_by(member, entries, places, depth + 1)
+            elif (place := places.pop(member.strip(), None)) is not None:
+                yield from _named_by(entries[place], entries, places, depth + 1)
+                yield place
 
 
 def _verify(kind: Kind, draft: Draft) -> None:

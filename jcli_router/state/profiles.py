@@ -22,6 +22,7 @@ def differences(
     config: Configuration, wanted: Iterable[Change], kinds: Iterable[Kind] = PROFILE_KINDS
 ) -> list[Change]:
     """The changes that make these kinds equal to `wanted`. A rank of None means any."""
+    # By a loop of our own, as no other thread runs during one that is built in.
     unseen = {kind.name: dict.fromkeys(config.keys(kind.name)) for kind in kinds}
     changes = []
     for change in wanted:

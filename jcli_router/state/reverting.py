@@ -52,21 +52,21 @@ def reversal(
 def _possible(trial: Configuration, changes: list[Change]) -> tuple[list[Change], list[Change]]:
     """Those that leave the configuration sound, found by halving, and the others."""
     taken: list[Change] = []
-
-    def refused_of(part: list[Change]) -> list[Change]:
-        draft = Draft(trial)
-        try:
-            draft.replay(part)
-            draft.verify()
-        except Refused:
-            half = len(part) // 2
-            return refused_of(part[:half]) + refused_of(part[half:]) if half else part
-        trial.apply(draft.changes)
-        taken.extend(part)
-        return []
-
     # One that was refused may only have needed another that came after it.
-    while len(left := refused_of(changes)) < len(changes):
+    while len(left := _refused_of(changes, trial, taken)) < len(changes):
         changes = left
-    trial = trial.fork(without=KINDS)  # `refused_of` refers to itself, and may never be freed.
     return taken, left
+
+
+def _refused_of(part: list[Change], trial: Configuration, taken: list[Change]) -> list[Change]:
+    draft = Draft(trial)
+    try:
+        draft.replay(part)
+        draft.verify()
+    except Refused:
+        if not (half := len(part) // 2):
+            return part
+        return _refused_of(part[:half], trial, taken) + _refused_of(part[half:], trial, taken)
+    trial.apply(draft.changes)
+    taken.extend(part)
+    return []

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from jcli_router.config.configuration import Change, Configuration
+from jcli_router.config.discards import discard
 from jcli_router.config.draft import Draft
 from jcli_router.config.effort import MANY
 from jcli_router.config.fields import Record
@@ -16,6 +17,7 @@ from jcli_router.config.history import History, Revision, summary
 from jcli_router.config.kind import KINDS
 from jcli_router.config.large_data import Shelf
 from jcli_router.errors import Refused, located
+from jcli_router.kinds.accounts import UNCONFIRMED
 from jcli_router.state import profiles
 from jcli_router.state.migrations import take_balances, upgraded
 from jcli_router.traffic.ledger import Ledger
@@ -67,6 +69,8 @@ class Successor(NamedTuple):
 
 
 def _successor(config: Configuration, undo: list[Change], draft: Draft) -> Successor:
+    # An unconfirmed commit's record holds all that would undo it.
+    discard(*(change for change in undo if change.kind == UNCONFIRMED.name))
     undo = [change for change in undo if KINDS[change.kind].in_history]
     suppliers = [(c.key, c.record) for c, _ in draft.changes if c.kind == "supplier" and c.record]
     return Successor(config, undo, summary(undo, config), suppliers)

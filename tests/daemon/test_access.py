@@ -2,12 +2,9 @@
 
 import ssl
 import time
-from datetime import UTC, datetime, timedelta
 
+import certificates
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from harness import Daemon, Telnet, command, environment
 from sip_client import Trunk
 
@@ -113,23 +110,7 @@ def test_failed_logins_are_slowed_more_each_time(daemon):
 
 @pytest.mark.slow
 def test_tls_on_every_door(tmp_path, file):
-    key, name, now = (
-        ec.generate_private_key(ec.SECP256R1()),
-        x509.Name.from_rfc4514_string("CN=localhost"),
-        datetime.now(UTC),
-    )
-    builder = x509.CertificateBuilder(
-        name, name, key.public_key(), 1, now - timedelta(1), now + timedelta(1)
-    )
-    certificate = builder.add_extension(
-        x509.SubjectAlternativeName([x509.DNSName("localhost")]), False
-    ).sign(key, hashes.SHA256())
-    pem = serialization.Encoding.PEM
-    both = file(
-        "tls.pem",
-        certificate.public_bytes(pem)
-        + key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()),
-    )
+    both = file("tls.pem", certificates.for_localhost())
     trust = ssl.create_default_context(cafile=both)
     with Daemon(
         tmp_path / "store",

@@ -2,8 +2,10 @@
 
 import gc
 import io
+import itertools
 import tracemalloc
 import weakref
+from types import SimpleNamespace
 
 import pytest
 from harness import Console
@@ -65,12 +67,9 @@ def test_what_is_discarded_is_freed_in_small_steps_once_nobody_uses_it():
     assert left[-1] == 0 and max(map(int.__sub__, left, left[1:])) <= 50
 
 
-@pytest.mark.parametrize(("heap", "is_frozen"), [(0, True), (10**12, False)])
-def test_what_survives_a_long_walk_of_a_large_heap_is_not_walked_again(
-    monkeypatch, heap, is_frozen
-):
-    monkeypatch.setattr(collector, "LONG_WALK_SECONDS", 0)
-    monkeypatch.setattr(collector, "SMALL_HEAP_BLOCKS", heap)
+@pytest.mark.parametrize(("long", "is_frozen"), [(0, True), (1000, False)])
+def test_what_survives_a_long_walk_is_not_walked_again(monkeypatch, long, is_frozen):
+    monkeypatch.setattr(collector, "LONG_WALK_SECONDS", long)
     survivor = [[]]
     gc.callbacks.append(collector.Collector(None).on_walk)
     try:
@@ -79,6 +78,23 @@ def test_what_survives_a_long_walk_of_a_large_heap_is_not_walked_again(
     finally:
         gc.callbacks.pop()
         gc.unfreeze()
+
+
+def test_old_objects_are_walked_before_they_are_many(monkeypatch):
+    """Python itself walks none while as many objects are freed as made."""
+    seconds, walked = itertools.count(0, collector.LONG_WALK_SECONDS / 5), []
+    walker = collector.Collector(None)
+
+    def collect(generation):
+        walked.append(generation)
+        for phase in ("start", "stop"):
+            walker.on_walk(phase, {"generation": generation})
+
+    monkeypatch.setattr(collector, "time", SimpleNamespace(thread_time=seconds.__next__))
+    monkeypatch.setattr(collector, "gc", SimpleNamespace(collect=collect))
+    for _ in range(8):
+        walker.walk()
+    assert walked == [1, 1, 1, 2] * 2
 
 
 def test_a_restored_configuration_takes_half_the_memory_that_it_did():

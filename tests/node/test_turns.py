@@ -16,6 +16,7 @@ import jcli_router.analysis.lint  # noqa: F401 (so that its limits are patched t
 from jcli_router.config.configuration import Change
 from jcli_router.daemon import reactor_runtime
 from jcli_router.daemon.account_logins import AccountLogin, OpenLogins
+from jcli_router.deciding.preparing import COMPILATIONS
 from jcli_router.language import long_text
 from jcli_router.state.documents import document_of
 from jcli_router.store import frames
@@ -27,6 +28,7 @@ LINES = [
     *("begin", "mtrouter -f", "load", "route test mt --to 1002", "commit --confirm 60", "confirm"),
     *("mtrouter -f", "apply all.yaml"),
 ]
+RULES = {"rules": "default"}
 
 
 @pytest.fixture
@@ -88,6 +90,33 @@ def test_a_listing_shows_one_moment(turns):
     turns.between = lambda: config.apply(change for change, _ in zip(removals, "x", strict=False))
     assert turns("mtrouter -l --json") == before
     assert len(config.items("filter")) < 30
+
+
+@pytest.mark.parametrize(
+    ("line", "request_", "key"),
+    [
+        ("price -a supplier=out prefix={n} rate=0.{n}", {}, "0.77"),
+        ("tariff -a plan=p destination=*any weight={n} slots=0/0.{n}/60s/60s/0s", RULES, "0.77"),
+        ("limit -a name=l{n} prefixes={n} count=1 seconds=60", {}, "l77"),
+    ],
+)
+def test_a_small_change_to_many_leaves_the_next_decision_nothing_to_build(
+    monkeypatch, turns, line, request_, key
+):
+    for compilation in COMPILATIONS:
+        monkeypatch.setitem(vars(compilation), "few", min(compilation.few, 5))
+    turns(
+        *("supplier -a name=out", "price -a supplier=out prefix=7 rate=1"),
+        "ratingprofile -a tenant=t category=buy subject=out plan=p",
+        "lcrrule -a rp_category=buy strategy=*lowest_cost",
+    )
+    turns.call("run", [line.format(n=n) for n in range(10, 40)])
+    turns(line.format(n=77))
+    for compilation in COMPILATIONS:
+        if compilation.is_slow(turns.node.state.config):
+            monkeypatch.setitem(vars(compilation), "make", None)
+    answers = [turns.call("lcr", {"to": "771", **request_}) for _ in range(2)]
+    assert key in json.dumps(answers[-1])
 
 
 def test_a_slow_text_is_a_turn_of_its_own(turns):
@@ -158,7 +187,7 @@ def test_changes_made_aside_come_to_what_changes_made_at_once_do(monkeypatch):
 
 def test_a_turn_ends_by_time_and_an_overlong_one_is_followed_by_a_rest(monkeypatch):
     reactor, now, rows = Clock(), [0.0], []
-    reactor.suggestThreadPoolSize = reactor.callWhenRunning = lambda _: None
+    reactor.addSystemEventTrigger = reactor.callWhenRunning = lambda *_: None
     monkeypatch.setattr(reactor_runtime, "time", SimpleNamespace(monotonic=lambda: now[0]))
     runtime, slept = reactor_runtime.ReactorRuntime(reactor), []
 
@@ -191,8 +220,13 @@ def test_pieces_make_the_whole(monkeypatch):
 
 
 @pytest.mark.parametrize("count", [500, 501, 1002, 1500])
-def test_an_entry_that_is_pickled_in_parts_reads_back_whole(count):
+@pytest.mark.parametrize("odd", [None, {1}, ()])
+def test_an_entry_that_is_pickled_in_parts_reads_back_whole(monkeypatch, count, odd):
+    monkeypatch.setattr(frames, "_WHOLE_BYTES", 100)
+    monkeypatch.setattr(frames, "_READ_AHEAD_BYTES", 1000)
     copy = {"fid": "é", "tags": ["x", None]}
     changes = [("mtroute", str(n), {"order": str(n), "filters": [copy]}, n) for n in range(count)]
-    entry = {"sequence": 7, "changes": changes, "events": [copy], "note": "mtroute"}
+    waiting = ("unconfirmed", "commit", {"undo": changes, "made": [None] * count, "who": odd}, 1)
+    changes = [*changes[:-1], waiting, changes[-1]]
+    entry = {"sequence": 7, "changes": changes, "events": [[waiting], copy], "note": "mtroute"}
     assert list(frames.read_frames(io.BytesIO(frames.entry_frame(entry)))) == [entry]

@@ -135,28 +135,28 @@ class _Machine:
             )
 
 
+def _measure(part: Any, depth: int, measured: dict[int, tuple[int, int]]) -> tuple[int, int]:
+    """Its size and its height."""
+    if isinstance(part, Inert):
+        members: Any = (part.arguments, part.state)
+    elif isinstance(part, list | dict):
+        members = part.values() if isinstance(part, dict) else part
+    else:
+        return 1 + (len(part) // 50 if isinstance(part, str | bytes) else 0), 0
+    if depth + measured.get(id(part), (0, 0))[1] > MAX_NESTING:
+        raise Refused(f"it is nested more than {MAX_NESTING} deep")
+    if id(part) not in measured:
+        sizes = [_measure(member, depth + 1, measured) for member in members]
+        measured[id(part)] = (
+            1 + sum(s for s, _ in sizes),
+            1 + max((h for _, h in sizes), default=0),
+        )
+    return measured[id(part)]
+
+
 def _check_size(value: Any, most: int) -> None:
     """A pickle can name one part again and again, so its length says little of its size."""
-    measured: dict[int, tuple[int, int]] = {}
-
-    def measure(part: Any, depth: int) -> tuple[int, int]:
-        if isinstance(part, Inert):
-            members: Any = (part.arguments, part.state)
-        elif isinstance(part, list | dict):
-            members = part.values() if isinstance(part, dict) else part
-        else:
-            return 1 + (len(part) // 50 if isinstance(part, str | bytes) else 0), 0
-        if depth + measured.get(id(part), (0, 0))[1] > MAX_NESTING:
-            raise Refused(f"it is nested more than {MAX_NESTING} deep")
-        if id(part) not in measured:
-            sizes = [measure(member, depth + 1) for member in members]
-            measured[id(part)] = (
-                1 + sum(s for s, _ in sizes),
-                1 + max((h for _, h in sizes), default=0),
-            )
-        return measured[id(part)]
-
-    if measure(value, 0)[0] > most:
+    if _measure(value, 0, {})[0] > most:
         raise Refused(f"it expands to more than {most} values")
 
 
