@@ -9,9 +9,9 @@ from copy import copy
 from dataclasses import dataclass, field
 
 from jcli_router.lcr.market import Market
-from jcli_router.lcr.pipeline import Ranking
+from jcli_router.lcr.pipeline import Offer, Ranking
 from jcli_router.lcr.queries import Query
-from jcli_router.routing import Choice, Decision, Route
+from jcli_router.routing import Choice, Decision, SupplierRoute
 
 KEPT_SECONDS = 300
 MOST_KEPT = 10_000
@@ -28,7 +28,7 @@ class Part:
     total: int
     number: int
     second: float
-    asked: list[Route] = field(default_factory=list)
+    asked: list[SupplierRoute] = field(default_factory=list)
     follows: bool = False
     """Whether it was given an earlier part's way."""
 
@@ -47,21 +47,27 @@ class LongMessages:
     def __init__(self) -> None:
         self._ways: OrderedDict[tuple[str | None, str], _Way] = OrderedDict()
 
-    def follow(self, part: Part, route: Route, query: Query, market: Market) -> Choice | None:
+    def follow(
+        self, part: Part, route: SupplierRoute, query: Query, market: Market
+    ) -> Choice | None:
         """What the route gave an earlier part, if that way is still open."""
-        part.asked.append(route)
+        if not any(route is asked for asked in part.asked):
+            part.asked.append(route)
         way = self._ways.get(part.message)
         if way is None or abs(part.second - way.first.second) > KEPT_SECONDS:
             return None
-        if not any(route is asked for asked in way.first.asked):
+        if (then := _as_it_was(route, len(part.asked) - 1, way.first.asked)) is None:
             return None
         first, earlier = way.decision.connectors[0], way.decision.choice.detail
         if first.cid in market.down or (earlier and not _is_there(earlier, market)):
             return None
+        has_taken_it = then is way.decision.route
+        if has_taken_it and not _allows(route, earlier.candidates[0]):
+            return None
         part.follows = True
-        if route is not way.decision.route:
+        if not has_taken_it:
             return _PASSED
-        ranking = _again(earlier, query, market)
+        ranking = _again(earlier, route, query, market)
         return Choice(ranking.connectors(), None, ranking)
 
     def note(self, part: Part, decision: Decision) -> None:
@@ -83,6 +89,20 @@ class LongMessages:
             self._ways.popitem(last=False)
 
 
+def _as_it_was(
+    route: SupplierRoute, place: int, asked: list[SupplierRoute]
+) -> SupplierRoute | None:
+    """Among the routes that the first part met. An edited one is known by its place among them."""
+    if any(route is each for each in asked):
+        return route
+    then = asked[place] if place < len(asked) else None
+    return then if then and (then.rules, then.plan) == (route.rules, route.plan) else None
+
+
+def _allows(route: SupplierRoute, offer: Offer) -> bool:
+    return route.suppliers is None or offer.supplier.name in route.suppliers
+
+
 def _is_there(earlier: Ranking, market: Market) -> bool:
     """Whether no operator has since removed or disabled its supplier, or changed its connectors."""
     then = earlier.candidates[0].supplier
@@ -91,7 +111,7 @@ def _is_there(earlier: Ranking, market: Market) -> bool:
     return now is not None and not now.unfit and [c.cid for c in now.connectors] == cids
 
 
-def _again(earlier: Ranking, query: Query, market: Market) -> Ranking:
+def _again(earlier: Ranking, route: SupplierRoute, query: Query, market: Market) -> Ranking:
     """A new ranking, so that it counts towards no share a second time."""
     ranking = Ranking(copy(earlier.query), market, earlier.rng, earlier.now)
     ranking.query.explain = query.explain
@@ -100,7 +120,7 @@ def _again(earlier: Ranking, query: Query, market: Market) -> Ranking:
     first, *others = earlier.candidates
     first = copy(first)
     first.note = f"{first.note}; {_FOLLOWS}" if first.note else _FOLLOWS
-    present = market.suppliers
+    present, others = market.suppliers, [offer for offer in others if _allows(route, offer)]
     ranking.candidates = [
         first,
         *(o for o in others if o.supplier.name in present and not present[o.supplier.name].unfit),

@@ -81,7 +81,33 @@ def test_a_route_that_the_first_part_fell_through_is_passed_again(market):
     assert [send(market), send(market, "1/2/2")] == ["a", "b"]
 
 
-@pytest.mark.parametrize("line", ["connector down to-a", "supplier -u a enabled=no"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "mtrouter -u 1 rate=2",
+        "mtrouter -u 1 order=5 rate=2",
+        "mtrouter -u 1 suppliers=a;b rate=2",
+        "mtrouter -a order=1 type=BestQualityMTRoute rate=2",
+    ],
+)
+def test_an_edited_route_keeps_the_parts_together_at_its_new_rate(market, line):
+    assert send(market, "1/2/1") == "a"
+    market("price -a supplier=b prefix=447 rate=0.001", line)
+    answer = market.call("route", {"to": "447", "from": "shop", "part": "1/2/2"})
+    assert (answer["connector"], answer["rate"], send(market)) == ("to-a", "2", "b")
+
+
+def test_an_edited_route_that_was_passed_does_not_stand_in_for_the_next(market):
+    market("mtrouter -a order=2 type=LeastCostMTRoute rate=0.001 margin_guard=yes fallthrough=yes")
+    assert send(market, "1/2/1") == "a"
+    market("price -a supplier=b prefix=447 rate=0.0001", "mtrouter -u 2 rate=0.002")
+    answer = market.call("route", {"to": "447", "from": "shop", "part": "1/2/2"})
+    assert (answer["connector"], answer["order"]) == ("to-a", 1)
+
+
+@pytest.mark.parametrize(
+    "line", ["connector down to-a", "supplier -u a enabled=no", "mtrouter -u 1 suppliers=b"]
+)
 def test_a_way_that_is_closed_is_not_followed(market, line):
     assert send(market, "1/3/1") == "a"
     market(line)
