@@ -3,7 +3,8 @@
 import hashlib
 import hmac
 import secrets
-from collections.abc import Callable, Coroutine
+from collections import deque
+from collections.abc import Callable, Coroutine, Iterable
 from functools import partial
 from typing import Any
 
@@ -72,7 +73,8 @@ class Broker(wire.Broker):
         # Below TLS, which pauses producers during its handshake and so would never finish it.
         socket = self._socket = getattr(self.transport, "transport", self.transport)
         self._usual_read = getattr(socket, "bufferSize", None)
-        socket.registerProducer(_Backpressure(socket), True)
+        self._outlet = _Outlet(self.transport, socket)
+        socket.registerProducer(self._outlet, True)
         self._deadline = self.factory.clock.callLater(LOGIN_SECONDS, self.drop, "it did not log in")
         super().connectionMade()
 
@@ -120,10 +122,18 @@ class Broker(wire.Broker):
         start = [b"\x03\x80"]  # A list of three.
         for item in (b"answer", requestID):
             self._encode(item, start.append)
-        self.transport.writeSequence(start + netResult)
+        self._outlet.send(start + netResult)
+
+    def sendEncoded(self, obj: Any) -> None:
+        pieces: list[bytes] = []
+        self._encode(obj, pieces.append)
+        self._outlet.send([b"".join(pieces)])
 
     def _send_answers(self, data: bytes) -> None:
-        write_at_once(self.transport, data)
+        if self._outlet.backlog:
+            self._outlet.send([data])
+        else:
+            write_at_once(self.transport, data)
 
     def _check_depth(self) -> None:
         if len(self.listStack) > MAX_NESTING:
@@ -140,13 +150,34 @@ class Broker(wire.Broker):
         super().gotItem(item)
 
 
-class _Backpressure:
-    def __init__(self, transport: Any) -> None:
-        self.pauseProducing = transport.pauseProducing
-        self.resumeProducing = transport.resumeProducing
+class _Outlet:
+    """Hands a socket no more than it takes, since Twisted copies all that it holds in one step.
+
+    Meanwhile nothing more is read from the peer.
+    """
+
+    def __init__(self, transport: Any, socket: Any) -> None:
+        self.backlog: deque[bytes] = deque()
+        self._transport, self._socket, self._is_full = transport, socket, False
+
+    def send(self, pieces: Iterable[bytes]) -> None:
+        self.backlog += pieces
+        while self.backlog and not self._is_full:
+            self._transport.write(self.backlog.popleft())
+
+    def pauseProducing(self) -> None:
+        self._is_full = True
+        self._socket.pauseProducing()
+
+    def resumeProducing(self) -> None:
+        self._is_full = False
+        self.send(())
+        if not self._is_full:
+            self._socket.resumeProducing()
 
     def stopProducing(self) -> None:
-        """The connection is closing anyway."""
+        self._is_full = False
+        self.backlog.clear()
 
 
 class _Gate(pb.Referenceable):

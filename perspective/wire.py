@@ -81,7 +81,7 @@ class Broker(pb.Broker):
         is_short = type(netResult) is bytes and len(netResult) <= PIECE_BYTES
         is_small = type(requestID) is int and 0 <= requestID < 2**31
         if is_short and is_small and self.currentDialect == b"pb":
-            send = self.transport.write if self._answers is None else self._answers.append
+            send = self._send_answers if self._answers is None else self._answers.append
             send(_ANSWER % (_digits(requestID), _digits(len(netResult)), netResult))
         else:
             super()._sendAnswer(netResult, requestID)

@@ -121,6 +121,10 @@ class Console:
         return {r["supplier"]: r["reason"] for r in self.json(f"lcr test {options}")["rejected"]}
 
 
+class HungUp(AssertionError):
+    pass
+
+
 class Telnet:
     def __init__(self, port, tls=None):
         self.socket = socket.create_connection(("127.0.0.1", port), 30)
@@ -131,7 +135,8 @@ class Telnet:
         data = b""
         while not data.endswith(endings):
             piece = self.socket.recv(2**16)
-            assert piece, f"closed after {data!r}"
+            if not piece:
+                raise HungUp(f"closed after {data!r}")
             data += piece
         return data
 

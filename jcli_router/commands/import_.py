@@ -11,6 +11,7 @@ from jcli_router.commands.import_deck import (
     remembered_flags,
 )
 from jcli_router.commands.import_jasmin import import_jasmin
+from jcli_router.config.discards import discard
 from jcli_router.config.fields import Record, keys_of
 from jcli_router.errors import Refused, located
 from jcli_router.formats.importables import IMPORTABLE
@@ -39,6 +40,7 @@ def _command(what: str) -> Command:
             if what == "deck":
                 options["memory"] = await remembered_flags(call)
             read = await call.session.files.read(what, path, options)
+            discard(read)
             summary, data, lines = await _IMPORTERS[what](call, path, read)
         skipped, remarks = read.get("skipped", []), read.get("remarks", [])
         first = (

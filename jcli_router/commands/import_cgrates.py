@@ -1,9 +1,10 @@
 """`import cgrates`, `import yeti` and `import networks`: files that become many objects."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
+from jcli_router.config.discards import discard
 from jcli_router.config.draft import Draft
 from jcli_router.config.fields import Record
 from jcli_router.config.kind import KINDS
@@ -18,7 +19,6 @@ from jcli_router.text import counted, printable
 _Entry = tuple[str, str, Record]
 _Made = dict[tuple[str, str], tuple[str, Record]]
 """The place and the record of each object, by kind and key."""
-_ENTRIES_PER_TURN = 10
 _MOST_FAULTS = 1000
 _SUPPLIER_KEYS = {DIALPEERS.name: "vendor", PROFILE_ROUTES.name: "supplier"}
 
@@ -37,14 +37,16 @@ def _clear(read: Record, draft: Draft) -> None:
             draft.delete(PROFILE_ROUTES, route["id"])
 
 
-def _wholes(entries: Iterable[_Entry]) -> list[list[_Entry]]:
+def _wholes(entries: Iterable[_Entry]) -> Iterator[list[_Entry]]:
     """What is taken or left together: a route profile with its routes, and all else singly."""
-    wholes: list[list[_Entry]] = []
+    whole: list[_Entry] = []
     for entry in entries:
-        if entry[0] != PROFILE_ROUTES.name:
-            wholes.append([])
-        wholes[-1].append(entry)
-    return wholes
+        if whole and entry[0] != PROFILE_ROUTES.name:
+            yield whole
+            whole = []
+        whole.append(entry)
+    if whole:
+        yield whole
 
 
 def _add(entries: Sequence[_Entry], earlier: _Made, draft: Draft) -> _Made:
@@ -67,7 +69,8 @@ def _add(entries: Sequence[_Entry], earlier: _Made, draft: Draft) -> _Made:
 async def _add_all(call: Call, path: str, read: Record) -> _Made:
     made: _Made = {}
     faults = []
-    for number, whole in enumerate(_wholes(read["entries"]), 1):
+    discard(made)
+    for whole in _wholes(read["entries"]):
         try:
             made |= await call.session.edit(partial(_add, whole, made))
         except Refused as error:
@@ -75,8 +78,7 @@ async def _add_all(call: Call, path: str, read: Record) -> _Made:
             # A profile's place ends with its name, which a refusal may begin with.
             cause = cause.replace(place.rpartition(": ")[2] + " uses", "it uses")
             faults.append(printable(f"{place}: {cause}"))
-        if not number % _ENTRIES_PER_TURN:
-            await call.session.host.environment.pause()
+        await call.session.host.environment.pause()
     listed = faults[:_MOST_FAULTS]
     listed += [f"and {len(faults) - len(listed)} more"] if len(faults) > len(listed) else []
     if faults and not (call["skip_bad_rows"] and made):
@@ -118,7 +120,7 @@ async def import_entries(what: str, call: Call, path: str, read: Record) -> Impo
         "New plans, one for each routing group that had none": plans,
     }
     lines = [f"{label}: {', '.join(names)}" for label, names in told.items() if names]
-    counts = Counter(KINDS[name].noun for name, _ in made)
+    counts = await session.sized(len(made), lambda: Counter(KINDS[name].noun for name, _ in made))
     summary = ", ".join(counted(count, noun) for noun, count in counts.items()) or "nothing"
     data = {"read": counts, "new_suppliers": new, "new_plans": plans}
     return summary, data | ({"files": files} if "files" in read else {}), lines

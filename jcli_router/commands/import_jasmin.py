@@ -6,7 +6,6 @@ from operator import itemgetter
 from typing import Any
 
 from jcli_router.commands.apply import become
-from jcli_router.config.discards import discard
 from jcli_router.config.draft import Draft
 from jcli_router.config.fields import Record
 from jcli_router.config.kind import Kind
@@ -34,7 +33,6 @@ async def _replace(
 
 async def import_jasmin(call: Call, path: str, read: Record) -> Imported:
     session, document = call.session, read["document"]
-    discard(read)
     document["users"] = await session.each(
         document["users"],
         lambda user: keys_beyond_jasmin(session.config.record("user", user["uid"]) or {}) | user,

@@ -39,7 +39,9 @@ async def persist(session: Session, name: str, kinds: Sequence[Kind] = PROFILE_K
     rows = await session.sized(config.size, lambda: list(profiles.contents(config, kinds)))
     if len(kinds) < len(PROFILE_KINDS) and name in await session.host.profile_names():
         saved = {kind.name for kind in kinds}
-        rows += [row for row in await session.read_profile(name) if row.kind not in saved]
+        former = await session.read_profile(name)
+        others = (row for row in former if row.kind not in saved)
+        await session.sized(len(former), partial(rows.extend, others))
     await session.save_profile(name, rows)
     session.host.counters.profile = name
 

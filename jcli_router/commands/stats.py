@@ -6,7 +6,9 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from heapq import merge
+from itertools import chain
 
+from jcli_router.config.discards import discard
 from jcli_router.config.effort import MANY
 from jcli_router.config.fields import Record, keys_of
 from jcli_router.deciding.counters import Counters
@@ -195,7 +197,8 @@ async def _run(call: Call) -> Reply:
         return {"stats": [dict(zip(keys, row, strict=True)) for row in rows]}
 
     def lines() -> list[str]:
-        marked = [[f"#{first}", *rest] for first, *rest in (headers, *rows)]
+        marked = [[f"#{first}", *rest] for first, *rest in chain([headers], rows)]
+        discard(marked)
         table = listings.table(marked[0], marked[1:], "plain") or ["    ".join(marked[0])]  # type: ignore[arg-type]
         return [*table, *([f"Total {total}: {len(rows)}"] if total else [])]
 

@@ -56,25 +56,24 @@ def _is_unused(box: list[object]) -> bool:
 def _take_apart(stack: list[Any]) -> Iterator[None]:
     """While its parts are held here, freeing a whole frees nothing else."""
     while stack:
-        if _is_unused(stack) and type(stack[-1]) is dict and len(stack[-1]) > MANY:
+        if not _is_unused(stack):
+            stack.pop()
+        elif type(stack[-1]) in (dict, list, set) and len(stack[-1]) > MANY:
             yield from _empty(stack.pop())
-            continue
-        parts = gc.get_referents(stack[-1]) if _is_unused(stack) else []
-        stack.pop()
-        if len(parts) <= MANY:
+        elif len(parts := gc.get_referents(stack.pop())) > MANY:
+            yield from _empty(parts)
+        else:
             stack += parts
             parts.clear()
-        while parts:
-            del parts[-_FREED_PER_STEP:]
-            yield
         yield
 
 
-def _empty(unused: dict[Any, Any]) -> Iterator[None]:
-    """The keys of a dict are not among its parts if they are all strings."""
+def _empty(unused: Any) -> Iterator[None]:
+    """In place: a list of its parts would be one more large object for the collector to walk."""
+    pop = unused.popitem if type(unused) is dict else unused.pop
     while unused:
         for _ in range(min(len(unused), _FREED_PER_STEP)):
-            unused.popitem()
+            pop()
         yield
 
 

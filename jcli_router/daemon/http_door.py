@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections import deque
 from collections.abc import Awaitable, Callable
 from decimal import Decimal
 from functools import partial
@@ -148,11 +149,35 @@ def _json(answer: Any) -> bytes:
 
 
 class _Encoded(NamedTuple):
-    body: bytes
+    pieces: list[bytes]
 
 
-def _long_json(answer: Any) -> bytes:
-    return b"".join([*(piece.encode() for piece in json_pieces(answer)), b"\n"])
+def _long_json(answer: Any) -> list[bytes]:
+    return [*(piece.encode() for piece in json_pieces(answer)), b"\n"]
+
+
+class _Body:
+    """Written as the socket takes it, since Twisted copies all that it holds in one step."""
+
+    def __init__(self, request: Any, pieces: list[bytes]) -> None:
+        self._request, self._pieces, self._is_full = request, deque(pieces), False
+        request.registerProducer(self, True)
+        request.notifyFinish().addErrback(lambda _: self.stopProducing())
+
+    def pauseProducing(self) -> None:
+        self._is_full = True
+
+    def resumeProducing(self) -> None:
+        self._is_full = False
+        while self._pieces and not self._is_full:
+            self._request.write(self._pieces.popleft())
+            if not self._pieces:
+                self._request.unregisterProducer()
+                self._request.finish()
+
+    def stopProducing(self) -> None:
+        self._pieces.clear()
+        self._request = None  # It refers back to this.
 
 
 def _at_once(api: Api, name: str, content: bytes) -> tuple[int, bytes] | None:
@@ -231,16 +256,20 @@ class _Door(resource.Resource):
             status, answer = _failure(error)
         if not gone:
             is_text = isinstance(answer, bytes)
-            body = answer if is_text else answer.body if type(answer) is _Encoded else _json(answer)
+            is_long_json = type(answer) is _Encoded
+            body = answer.pieces if is_long_json else [answer if is_text else _json(answer)]
             request.setResponseCode(status)
             request.setHeader(
                 "content-type",
                 "text/plain; version=0.0.4; charset=utf-8" if is_text else "application/json",
             )
-            request.setHeader("content-length", str(len(body)))
+            request.setHeader("content-length", str(sum(map(len, body))))
             request.setHeader("server", "jcli-router")
-            request.write(body)
-            request.finish()
+            if is_long_json:
+                _Body(request, body).resumeProducing()
+            else:
+                request.write(body[0])
+                request.finish()
 
     async def _actor(self, request: Any) -> Actor | None:
         scheme, _, token = (request.getHeader(b"authorization") or b"").partition(b" ")

@@ -9,15 +9,24 @@ from collections.abc import Iterator
 from datetime import datetime
 from itertools import compress
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from jcli_router.config.configuration import Change, Configuration, Item, Past
+from jcli_router.config.discards import discard
 from jcli_router.config.draft import Draft
 from jcli_router.config.effort import MANY
 from jcli_router.config.kind import KINDS
 
 _SUPPLIER_KEYS = {"deck": "supplier", "price": "supplier", "dialpeer": "vendor"}
 _SECOND = _KIND = itemgetter(0)
+
+
+class _Reading(NamedTuple):
+    """What one revision did to prices."""
+
+    undo: list[Change]
+    by_supplier: dict[str, list[Change]]
+    had_prices: set[str]
 
 
 class PastPrices:
@@ -31,34 +40,55 @@ class PastPrices:
         """The suppliers that had prices before history begins."""
         self._span = (0, 0)
         """The numbers of the first and last revisions that were read."""
+        self._readings: dict[int, _Reading] = {}
+        """By the identity of a revision's undo, which each holds."""
 
     def changed(self, kind: str, key: str, old: Item | None, new: Item | None) -> None:
         """History tells of changes, with their times."""
+
+    def read_ahead(self, undo: list[Change] | None = None) -> None:
+        """Read history, and what undoes the next revision, so that no outcome has to."""
+        self._catch_up()
+        if undo:
+            self._reading_of(undo)
 
     def _catch_up(self) -> None:
         history = self._config.history
         span = (history[0].number, history[-1].number) if history else (0, 0)
         if span == self._span:
             return
+        history = list(history)  # If this runs aside, history may grow meanwhile.
+        span = history[0].number, history[-1].number
         if span[0] != self._span[0]:  # What history forgets, the store no longer keeps.
             self._steps, self._older, self._span = {}, set(), (0, 0)
+            for forgotten in self._readings.keys() - {id(each.undo) for each in history}:
+                discard(self._readings.pop(forgotten))
         for revision in history:
             if revision.number > self._span[1] and _may_change_prices(revision):
-                self._read(int(datetime.fromisoformat(revision.at).timestamp()), revision.undo)
+                self._take(revision)
         self._span = span
 
-    def _read(self, second: int, undo: list[Change]) -> None:
-        by_supplier: dict[str, list[Change]] = {}
+    def _take(self, revision: Past) -> None:
+        reading = self._reading_of(revision.undo)
+        for name, changes in reading.by_supplier.items():
+            second = int(datetime.fromisoformat(revision.at).timestamp())
+            steps = self._steps.setdefault(name, [])
+            if not steps and name in reading.had_prices:
+                self._older.add(name)
+            steps.append((max(second, steps[-1][0]) if steps else second, changes))
+
+    def _reading_of(self, undo: list[Change]) -> _Reading:
+        if reading := self._readings.get(id(undo)):
+            return reading
+        reading = self._readings[id(undo)] = _Reading(undo, {}, set())
         # A revision can hold very many changes of other kinds, which built-ins pass over quickly.
         for change in compress(undo, map(_SUPPLIER_KEYS.__contains__, map(_KIND, undo))):
             record = change.record or self._config.record(change.kind, change.key)
             if name := record[_SUPPLIER_KEYS[change.kind]] if record else _supplier_in_key(change):
-                by_supplier.setdefault(name, []).append(change)
-        for name, changes in by_supplier.items():
-            steps = self._steps.setdefault(name, [])
-            if not steps and any(change.record for change in changes):
-                self._older.add(name)
-            steps.append((max(second, steps[-1][0]) if steps else second, changes))
+                reading.by_supplier.setdefault(name, []).append(change)
+                if change.record:
+                    reading.had_prices.add(name)
+        return reading
 
     def era(self, supplier: str, second: float) -> int | None:
         """How many of its changes had been made by then. None if that is all of them, or if it

@@ -5,6 +5,7 @@ from typing import Any
 from jcli_router.config.compilations import Compilation, Compiled
 from jcli_router.config.configuration import Configuration
 from jcli_router.deciding.least_cost import RULE_BOOK, TYPED_DECKS, Sourcing
+from jcli_router.deciding.past_prices import PastPrices
 from jcli_router.kinds.limits import FILED_LIMITS
 from jcli_router.kinds.routes import Tables
 from jcli_router.kinds.switches import SWITCH_INDEX
@@ -17,6 +18,7 @@ COMPILATIONS: tuple[Compilation[Any], ...] = (RULE_BOOK, TYPED_DECKS, FILED_LIMI
 def prepare(config: Configuration, ledger: Ledger) -> None:
     config.view(Tables)
     config.view(Usernames)
+    config.view(PastPrices).read_ahead()
     for compilation in COMPILATIONS:
         compilation.of(config)
     config.view(Sourcing, ledger).market  # noqa: B018

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
+from jcli_router.config.discards import discard
 from jcli_router.config.effort import MANY
 from jcli_router.language.fitting import SCREEN_WIDTH, fitted_table
 from jcli_router.text import printable
@@ -28,6 +29,8 @@ def table(
 ) -> list[str]:
     """Columns as wide as their content. Cells stay as written: no number is reformatted."""
     cells = [["-" if cell in (None, "") else printable(str(cell)) for cell in row] for row in rows]
+    if len(cells) > MANY:
+        discard(cells)
     if width := SCREEN_WIDTH.get():
         return fitted_table(headers, cells, width)
     if len(cells) > MANY and all(map(_is_plain, chain([headers], cells))):

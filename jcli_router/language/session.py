@@ -19,6 +19,7 @@ from jcli_router.errors import Refused
 from jcli_router.kinds.accounts import ADMIN
 from jcli_router.language.host import CHANGE, TRAFFIC, Actor, Files, Host
 from jcli_router.language.staging import Stage
+from jcli_router.state.profiles import as_profile
 from jcli_router.traffic.events import Event
 from jcli_router.traffic.ledger import Ledger
 
@@ -228,9 +229,9 @@ class Session:
     async def save_profile(self, name: str, rows: Iterable[Change]) -> None:
         self.actor.require(CHANGE)
         if self.stages:
-            self.stages[-1].profiles[name] = list(rows)
+            self.stages[-1].profiles[name] = as_profile(rows)
         else:
-            await self._save({name: list(rows)}, None)
+            await self._save({name: as_profile(rows)}, None)
 
     async def read_profile(self, name: str) -> list[Change]:
         for stage in reversed(self.stages):

@@ -249,17 +249,18 @@ class Api:
     @offered(ANYONE)
     async def run(self, lines: Any, dry_run: Any = False, strict: Any = False) -> Record:
         lines = lines.splitlines() if isinstance(lines, str) else listed(lines, "lines", 10_000_000)
-        if not all(isinstance(line, str) for line in lines):
+        if not await self.session.sized(len(lines), lambda: all(isinstance(n, str) for n in lines)):
             raise Refused("lines must be text")
         result = await run_batch(
             self.node, self.actor, self.session.files, lines, bool(dry_run), bool(strict)
         )
         texts = (reply.text for reply in result.replies if reply.text)
         output = await self.session.sized(len(lines), lambda: joined(line_pieces(texts)))
+        notes = (note for reply in result.replies for note in reply.notes)
         return {
             "ok": result.error is None,
             "output": output,
-            "notes": [note for reply in result.replies for note in reply.notes],
+            "notes": await self.session.sized(len(lines), lambda: list(notes)),
             "error": result.error,
             "line": result.line,
             "changes": result.changes,

@@ -149,7 +149,7 @@ class Keeper:
         )
 
     async def prepare_profile(self, name: str, rows: Iterable[Change]) -> Prepared:
-        rows = list(rows)
+        rows = profiles.as_profile(rows)
         await self.save_data(await self.aside(partial(profiles.digests, rows)))
         pieces = await self.packed("profile", map(tuple, rows))
         return await self.runtime.blocking(lambda: self.store.prepare_profile(name, pieces))

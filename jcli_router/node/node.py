@@ -15,6 +15,7 @@ from jcli_router.config.effort import TooMuch, at_once
 from jcli_router.config.fields import Record
 from jcli_router.deciding.answers import RouteAnswer
 from jcli_router.deciding.counters import Counters
+from jcli_router.deciding.past_prices import PastPrices
 from jcli_router.deciding.preparing import COMPILATIONS, prepare
 from jcli_router.deciding.referee import Environment, Question
 from jcli_router.deciding.router import Router
@@ -264,6 +265,7 @@ class Node(Keeper):
         successor = self.state.successor(draft)
         with suppress(Exception):  # The entry is journalled. A fault is for a decision to report.
             prepare(successor.config, self.state.ledger)
+            successor.config.view(PastPrices).read_ahead(successor.undo)
         return successor
 
     def apply(self, entry: Record, draft: Draft, successor: Successor | None = None) -> None:

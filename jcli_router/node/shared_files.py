@@ -115,7 +115,7 @@ class SharingNode(Node):
     async def prepare_profile(self, name: str, rows: Iterable[Change]) -> Prepared:
         async with self.writing:
             await self.before_editing()
-        rows = list(rows)
+        rows = profiles.as_profile(rows)
         content = b"".join(await self.packed("profile", map(tuple, rows)))
         return _SharedProfile(await super().prepare_profile(name, rows), content)
 

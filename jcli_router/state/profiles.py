@@ -1,14 +1,23 @@
 """A profile: the records of a configuration, apart from the state of the installation."""
 
 from collections.abc import Iterable, Iterator
+from heapq import merge
+from itertools import islice
 
 from jcli_router.config.configuration import Change, Configuration
+from jcli_router.config.discards import discard
 from jcli_router.config.draft import Draft
 from jcli_router.config.effort import weigh
 from jcli_router.config.kind import KINDS, Kind
 from jcli_router.kinds.catalogue import PROFILE_KINDS
 
 Profile = list[Change]
+_KEYS_PER_RUN = 10_000
+
+
+def as_profile(rows: Iterable[Change]) -> Profile:
+    """A list is taken as it is, since the cycle collector would walk a copy in one long step."""
+    return rows if isinstance(rows, list) else list(rows)
 
 
 def contents(config: Configuration, kinds: Iterable[Kind] = PROFILE_KINDS) -> Iterator[Change]:
@@ -23,7 +32,8 @@ def differences(
 ) -> list[Change]:
     """The changes that make these kinds equal to `wanted`. A rank of None means any."""
     # By a loop of our own, as no other thread runs during one that is built in.
-    unseen = {kind.name: dict.fromkeys(config.keys(kind.name)) for kind in kinds}
+    unseen = {kind.name: {key: None for key in config.keys(kind.name)} for kind in kinds}  # noqa: C420
+    discard(unseen)
     changes = []
     for change in wanted:
         weigh(1)
@@ -32,7 +42,15 @@ def differences(
             item = config.items(change.kind).get(change.key)
             if item is None or item.record != change.record or change.rank not in (None, item.rank):
                 changes.append(change)
-    return changes + [Change(kind, key, None) for kind in unseen for key in sorted(unseen[kind])]
+    changes += (Change(kind, key, None) for kind in unseen for key in _sorted(unseen[kind]))
+    discard(changes)
+    return changes
+
+
+def _sorted(keys: Iterable[str]) -> Iterator[str]:
+    """In runs, for the same reason."""
+    remaining = iter(keys)
+    return merge(*iter(lambda: sorted(islice(remaining, _KEYS_PER_RUN)), []))
 
 
 def digests(changes: Iterable[Change]) -> set[str]:
@@ -47,5 +65,5 @@ def made_of(profile: Iterable[Change], like: Configuration) -> Configuration:
     config = like.fork()
     draft = Draft(config)
     draft.replay(differences(config, profile))
-    config.apply(draft.changes)
+    discard(config.apply(draft.changes), draft)
     return config
