@@ -38,6 +38,8 @@ def parse_amount(text: str, *, signed: bool = False) -> Decimal:
 
 def amount_of(number: object, *, signed: bool = False) -> Decimal:
     """An amount from a caller's value. A float counts as the decimal that it prints as."""
+    if type(number) is str:
+        return parse_amount(number, signed=signed)
     if isinstance(number, bool) or not isinstance(number, int | float | Decimal | str):
         raise Refused(f"{quoted(number)} is not a number")
     if isinstance(number, float):

@@ -9,7 +9,7 @@ from jcli_router.config.effort import MANY, weigh
 from jcli_router.config.fields import Record
 from jcli_router.config.kind import KINDS, MOVE_TO_END, kind_named
 from jcli_router.config.large_data import Shelf
-from jcli_router.config.sharing import shared
+from jcli_router.config.sharing import share
 
 
 class Item(NamedTuple):
@@ -147,7 +147,7 @@ class Configuration:
         """Take in an item of a snapshot."""
         kind = KINDS.get(name) or kind_named(name)
         if "filters" in record:
-            record = shared(record, self)
+            share(record, self)
         built, items = kind.rebuild(record, self), self._items.get(name)
         if items is None or rank is None or self._views or self._shared:
             self.apply([(Change(name, key, record, rank), built)])

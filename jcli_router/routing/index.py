@@ -100,8 +100,9 @@ class RuleIndex:
         self._places: dict[int, tuple[Clue | None, Clue]] = {}
 
     def add(self, order: int, rule: Rule) -> None:
-        scope, prefixes, check = _plan(rule)
-        settled = not rule.matches_its_own_way and all(map(is_exact, rule.filters))
+        is_usual = not rule.matches_its_own_way
+        scope, prefixes, check = _plan(rule) if is_usual else (None, _NO_PREFIX, None)
+        settled = is_usual and all(map(is_exact, rule.filters))
         filing = (order, prefixes.rest, check, settled, rule)
         self._places[order] = (scope, prefixes)
         for shelves in self._shelves_of(scope):
@@ -180,8 +181,6 @@ class RuleIndex:
 
 def _plan(rule: Rule) -> tuple[Clue | None, Clue, Check | None]:
     """The scope and prefixes to file a rule under, and the check for what they leave open."""
-    if rule.matches_its_own_way:
-        return None, _NO_PREFIX, None
     if len(rule.filters) == 1 and (only := rule.filters[0]).built_in:  # As most rules are.
         clue = only.clue()
         if clue and clue.settles and clue.field in READERS:

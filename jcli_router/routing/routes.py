@@ -49,11 +49,13 @@ class Route(Rule):
         self.fallthrough = fallthrough
 
     def _take_connectors(self, connector: Connector | Connectors) -> None:
-        several = isinstance(connector, list | tuple)
-        self.connectors = list(connector) if isinstance(connector, list | tuple) else [connector]  # type: ignore[list-item]
-        if not self.connectors or not all(isinstance(c, Connector) for c in self.connectors):
+        if isinstance(connector, Connector):
+            self.connectors, self.connector = [connector], connector
+            return
+        several = list(connector) if isinstance(connector, list | tuple) else []
+        if not several or not all(isinstance(each, Connector) for each in several):
             raise InvalidRouteParameterError("a route needs one or more Connector objects")
-        self.connector = self.connectors if several else connector
+        self.connectors = self.connector = several
 
     @property
     def rate(self) -> float:

@@ -7,6 +7,8 @@ from jcli_router.routing.errors import InvalidParameterError
 from jcli_router.routing.filters import Filter, confirm, is_exact, may_match
 from jcli_router.routing.routables import Routable
 
+_SEQUENCES = (list, tuple)
+
 
 class Rule:
     direction: ClassVar[str] = "any"
@@ -28,8 +30,9 @@ class Rule:
         bad_argument: type[InvalidParameterError],
         bad_direction: type[InvalidParameterError],
     ) -> None:
-        if not isinstance(filters, list | tuple) or not all(isinstance(f, Filter) for f in filters):
-            raise bad_argument("filters must be a list of Filter objects")
+        for condition in filters if isinstance(filters, _SEQUENCES) else [None]:
+            if not isinstance(condition, Filter):
+                raise bad_argument("filters must be a list of Filter objects")
         for condition in filters:
             if self.direction in ("mt", "mo") and self.direction not in condition.usedFor:
                 raise bad_direction(

@@ -167,9 +167,13 @@ class State:
     def _restore(self, rows: list[Row]) -> None:
         restore, history = self.config.restore, self.history
         for whole in rows:
-            tag, row = whole[0], whole[1:]
+            if (tag := whole[0]) == "item" and whole[1] != "supplier":
+                _, kind, key, record, rank = whole
+                restore(kind, key, record, rank)
+                continue
+            row = whole[1:]
             if tag == "item":
-                restore(*(self._restored_supplier(Change(*row)) if row[0] == "supplier" else row))
+                restore(*self._restored_supplier(Change(*row)))
             elif tag == "undo":
                 change = tuple.__new__(Change, row)  # Twice as quick as Change().
                 history[-1].undo.append(
