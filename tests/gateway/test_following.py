@@ -1,10 +1,11 @@
 """Receipts, suppliers' responses, and their way to the router."""
 
+import shutil
 from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
-from harness import Console
+from harness import SAMPLES, Console
 from smpp.pdu import pdu_types as smpp
 from twisted.internet.defer import Deferred, execute
 from twisted.internet.task import Clock
@@ -118,6 +119,17 @@ def test_a_message_without_a_receipt_stays_unknown(spool):
     queue(spool, "old", "1")
     spool.expire(AWAITED_SECONDS + 1)
     assert joined(spool, "1", second=AWAITED_SECONDS + 2) is None
+
+
+def test_the_sample_spool_of_version_1_goes_on(tmp_path):
+    with closing(Spool(shutil.copytree(SAMPLES / "spool-1", tmp_path / "state"))) as spool:
+        assert spool.position() == (7, 120)
+        assert [posted.outcome for posted in spool.outbox(0, 9)] == [
+            {"id": "unreported", "supplier": "acme", "to": TO, "submitted": True}
+        ]
+        queue(spool, "early", second=11)  # Its response and its receipt are in the sample.
+        assert spool.join(20, lambda cid: []) == {"failed": 1}
+        assert joined(spool, "1") == "awaited"
 
 
 def test_a_damaged_spool_is_named(tmp_path):

@@ -6,6 +6,8 @@ import pickle
 import resource
 import shutil
 import subprocess
+import time
+from datetime import datetime
 
 import kills
 import pytest
@@ -34,8 +36,19 @@ def flip(path, place):
     return bytes(content)
 
 
-def test_the_sample_store_of_format_1_opens_whole(tmp_path):
-    console = Console(Store(shutil.copytree(SAMPLES / "store-1", tmp_path / "store"), pytest.fail))
+@pytest.fixture
+def sample(tmp_path, monkeypatch):
+    """Opens a sample store on the day that it was written, because quality figures expire."""
+
+    def opened(name, written):
+        monkeypatch.setattr(time, "time", datetime.fromisoformat(written).timestamp)
+        return Console(Store(shutil.copytree(SAMPLES / name, tmp_path / "store"), pytest.fail))
+
+    return opened
+
+
+def test_the_sample_store_of_format_1_opens_whole(sample):
+    console = sample("store-1", "2026-12-20T14:00Z")
     assert console.export() == (SAMPLES / "store-1.yaml").read_text()
     assert console.json("route test mt --to 447700900123")["connectors"] == ["acme", "beta"]
     assert (
@@ -48,8 +61,8 @@ def test_the_sample_store_of_format_1_opens_whole(tmp_path):
         assert console.json("group -l")["total"] == 1 and console.json("mtrouter -l")["total"] == 2
 
 
-def test_the_sample_store_of_format_2_opens_whole(tmp_path):
-    console = Console(Store(shutil.copytree(SAMPLES / "store-2", tmp_path / "store"), pytest.fail))
+def test_the_sample_store_of_format_2_opens_whole(sample):
+    console = sample("store-2", "2026-12-21T04:00Z")
     assert console.export() == (SAMPLES / "store-2.yaml").read_text()
     call, at = "--rules default --to 4930123456", "--at 2026-07-01T13:00"
     assert console.ranked(f"{call} --from 331", "cost") + console.ranked(call, "cost") == [
