@@ -3,6 +3,7 @@
 No other thread runs during one call of msgspec, so a long document must take many calls.
 """
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ LONG_PLAIN_LIST = 100
 LONG_BYTES = 2**20
 _ITEMS_PER_STEP = 100
 _DEEPEST = 6
+_REST_SECONDS = 0.003
 _list_of_parts = msgspec.json.Decoder(list[msgspec.Raw]).decode
 _mapping_of_parts = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
@@ -102,6 +104,7 @@ def unpack(packed: Any) -> Any:
 
 def _decoded(data: Any, depth: int) -> Any:
     if len(data) > LONG_BYTES and depth < _DEEPEST:
+        time.sleep(_REST_SECONDS)  # Or a caller would wait for the scans of all levels together.
         first = bytes(memoryview(data)[:1])
         if first == b"[":
             return [_decoded(part, depth + 1) for part in _list_of_parts(data)]

@@ -10,13 +10,12 @@ from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
 from jcli_router.daemon.preloading import preload
-from jcli_router.node.collector import Collector
+from jcli_router.node.collector import REST_SECONDS, Collector
 
 T = TypeVar("T")
 THREADS = 64
 TURN_SECONDS = 0.001
-# An answer takes several rounds of the reactor, which must not each follow an overlong turn.
-OVERLONG_SECONDS, REST_SECONDS = 0.02, 0.003
+OVERLONG_SECONDS = 0.02
 _log = Logger()
 
 

@@ -8,6 +8,7 @@ unless it is part of a cycle: so nothing that outlasts a turn may leave a cycle 
 import ctypes
 import gc
 import platform
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +20,8 @@ SWEEP_SECONDS = 0.1
 WALK_SECONDS = 0.025
 LONG_WALK_SECONDS = 0.015
 """Steady traffic keeps too few objects for this, so it is mostly large changes that freeze any."""
+REST_SECONDS = 0.003
+"""After a long step. An answer takes several turns, which must not each follow one."""
 THRESHOLDS = 4000, 1, 1
 """Most of a batch is freed before any walk."""
 _MIDDLE, _OLDEST = 1, 2
@@ -62,6 +65,8 @@ class Collector:
         if spent >= LONG_WALK_SECONDS / (1 if is_whole else 2):
             gc.freeze()
             self._promoted = 0.0
+            if threading.current_thread() is not threading.main_thread():
+                time.sleep(REST_SECONDS)
         else:
             self._promoted = 0.0 if is_whole else self._promoted + spent
 

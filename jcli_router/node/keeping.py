@@ -144,9 +144,13 @@ class Keeper:
         return self.store.profile_names()
 
     async def read_profile(self, name: str) -> list[Change]:
-        return await self.aside(
-            lambda: [upgraded(Change(*row)) for row in self.store.read_profile(name)]
-        )
+        def read() -> list[Change]:
+            rows = self.store.read_profile(name)
+            for place, row in enumerate(rows):  # In place, so that they are not freed at once.
+                rows[place] = upgraded(Change(*row))
+            return rows
+
+        return await self.aside(read)
 
     async def prepare_profile(self, name: str, rows: Iterable[Change]) -> Prepared:
         rows = profiles.as_profile(rows)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from jcli_router.config.configuration import Change, Configuration
+from jcli_router.config.discards import discard
 from jcli_router.config.draft import Draft
 from jcli_router.config.fields import Record
 from jcli_router.config.kind import KINDS
@@ -67,6 +68,6 @@ def _refused_of(part: list[Change], trial: Configuration, taken: list[Change]) -
         if not (half := len(part) // 2):
             return part
         return _refused_of(part[:half], trial, taken) + _refused_of(part[half:], trial, taken)
-    trial.apply(draft.changes)
+    discard(trial.apply(draft.changes), draft)
     taken.extend(part)
     return []

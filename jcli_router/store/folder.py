@@ -73,7 +73,7 @@ class Store:
         replace_file(self._snapshot, *pieces)
 
     def _rows(self, path: Path, kind: str) -> Iterator[Any]:
-        with touching(path, "read"), path.open("rb") as file:
+        with touching(path, "read"), path.open("rb", frames.BUFFER_BYTES) as file:
             yield from frames.rows_in(file, kind)
 
     def _profile(self, name: str) -> Path:

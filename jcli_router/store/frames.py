@@ -18,9 +18,12 @@ from jcli_router.errors import Refused
 
 FORMAT_VERSION = 2
 ROWS_PER_FRAME = 100
+BUFFER_BYTES = 2**20
+"""For a file of frames. A system call for each frame would do the harm named in `_checksum`."""
 _WHOLE_BYTES = 2**21
 _READ_AHEAD_BYTES = 2**16
 _ITEMS_PER_PART = 500
+_SLICE_BYTES = 5 * 1024
 _PROTOCOL_3 = pickle.PROTO + b"\x03"
 _FRAME = struct.Struct(">III")
 _HEADER = re.compile(rb"jcli-router ([a-z]+) ([0-9]{1,6})\n")
@@ -74,15 +77,13 @@ def frame(value: Any) -> bytes:
     """
     try:
         pickle.dump(value, file := _Short(), protocol=5)
-        return _framed(file.getbuffer())
+        return _framed(file.getvalue())
     except _TooLong:
-        content = bytearray(_PROTOCOL_3)
+        pass
     try:
-        for part in chain(_parts(value), [pickle.STOP]):
-            content += part
+        return _framed(_PROTOCOL_3, *_parts(value), pickle.STOP)
     except _NeedsClass:
         return _framed(pickle.dumps(value, protocol=5))
-    return _framed(content)
 
 
 entry_frame = frame
@@ -141,9 +142,22 @@ def _pickled(value: Any) -> bytes:
     return file.getvalue()[len(_PROTOCOL_3) : -len(pickle.STOP)]
 
 
-def _framed(content: bytes | bytearray | memoryview) -> bytes:
-    head = _FRAME.pack(len(content), zlib.crc32(len(content).to_bytes(4)), zlib.crc32(content))
-    return b"".join((head, content))
+def _framed(*parts: bytes) -> bytes:
+    """Other threads run during a long join, as long as it is of nothing but `bytes`."""
+    length = sum(map(len, parts))
+    head = _FRAME.pack(length, zlib.crc32(length.to_bytes(4)), _checksum(*parts))
+    return b"".join((head, *parts))
+
+
+def _checksum(*parts: bytes) -> int:
+    """zlib lets go of the interpreter for a longer slice, but too briefly for a waiting thread to
+    wake. That thread then begins its wait anew, so frame after frame could keep it out for good.
+    """
+    total = 0
+    for part in map(memoryview, parts):
+        for start in range(0, len(part), _SLICE_BYTES):
+            total = zlib.crc32(part[start : start + _SLICE_BYTES], total)
+    return total
 
 
 def read_header(file: BinaryIO, kind: str) -> int:
@@ -159,10 +173,8 @@ def read_header(file: BinaryIO, kind: str) -> int:
 
 
 def read_frames(file: BinaryIO) -> Iterator[Any]:
-    while True:
-        offset, head = file.tell(), file.read(_FRAME.size)
-        if not head:
-            return
+    offset = file.tell()  # Only once: it is a system call.
+    while head := file.read(_FRAME.size):
         if len(head) < _FRAME.size:
             raise Torn(offset)
         length, length_check, content_check = _FRAME.unpack(head)
@@ -174,7 +186,7 @@ def read_frames(file: BinaryIO) -> Iterator[Any]:
         content = file.read(length)
         if len(content) < length:
             raise Torn(offset)
-        if zlib.crc32(content) != content_check:
+        if _checksum(content) != content_check:
             raise Damaged(f"is damaged: bad checksum at byte {offset}")
         try:
             reader = _InPieces if length > _READ_AHEAD_BYTES else io.BytesIO
@@ -182,6 +194,7 @@ def read_frames(file: BinaryIO) -> Iterator[Any]:
         except Exception as error:  # Unpickling can raise nearly anything.
             raise Damaged(f"is damaged at byte {offset}: {error}") from None
         yield value
+        offset += len(head) + length
 
 
 def pack_rows(kind: str, rows: Iterable[Any]) -> Iterator[bytes]:

@@ -1,5 +1,6 @@
 """What is stored stays whole, whatever happens to the process or the disk."""
 
+import io
 import json
 import os
 import pickle
@@ -7,6 +8,7 @@ import resource
 import shutil
 import subprocess
 import time
+import zlib
 from datetime import datetime
 
 import kills
@@ -228,3 +230,21 @@ def test_a_snapshot_replaces_the_journal(tmp_path):
         )
         daemon.restart()
         assert daemon.run("mtrouter -w", "history") == before
+
+
+def test_frames_take_no_system_call_each_and_have_the_usual_checksum():
+    """Each would let go of the interpreter too briefly for the thread that waits to decide."""
+    rows = [("group", str(n), {"gid": f"{n:0200}"}) for n in range(2000)]
+    pieces, calls = list(frames.pack_rows("profile", rows)), []
+    assert pieces[1][8:12] == zlib.crc32(pieces[1][12:]).to_bytes(4)
+
+    class Watched(io.BytesIO):
+        def tell(self):
+            calls.append("tell")
+            return super().tell()
+
+    assert frames.unpack_rows(Watched(b"".join(pieces)), "profile") == rows
+    assert len(calls) == 1
+    with pytest.raises(frames.Torn) as torn:
+        frames.unpack_rows(io.BytesIO(b"".join(pieces[:4])[:-1]), "profile")
+    assert torn.value.offset == sum(map(len, pieces[:3]))
