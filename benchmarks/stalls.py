@@ -3,16 +3,19 @@
     python benchmarks/stalls.py [SIZE [PATTERN]]
 
 SIZE is the number each of users, filters and routes; 100,000 if not given. PATTERN picks steps.
-Another process asks for a decision every 2 ms. Beside its longest wait stands the most processor
-time that the daemon used during one wait, which a busy machine inflates much less.
+Another process asks for a decision every 2 ms: a route, or a ranking by decks or by rules.
+A virtual machine can itself be stopped by its host. So beside the longest wait stands the longest
+that is left when the time stolen from a processor during each wait is taken off.
 """
 
 import multiprocessing
+import os
 import re
 import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -32,13 +35,19 @@ MOST_MS = 100
 NUMBER = "447700900123"
 
 
-def ask_forever(address: str, pid: int, worst: Any) -> None:
-    daemons_time = partial(time.clock_gettime, ~pid << 3 | 2)
+def stolen_seconds() -> list[float]:
+    """From each processor, since the machine started."""
+    rows = [line.split() for line in Path("/proc/stat").read_text().splitlines()[1:]]
+    return [int(row[8]) / os.sysconf("SC_CLK_TCK") for row in rows if row[0].startswith("cpu")]
+
+
+def ask_forever(address: str, worst: Any) -> None:
     with BlockingClient(address, "jcliadmin", PASSWORD, timeout=None) as client:
-        while True:
-            began, used = time.perf_counter(), daemons_time()
-            client.route(to=NUMBER)
-            waits = time.perf_counter() - began, daemons_time() - used
+        for name, keys in cycle((("route", {}), ("lcr", {}), ("lcr", {"rules": "default"}))):
+            before, began = stolen_seconds(), time.perf_counter()
+            client.call(name, {"to": NUMBER, **keys})
+            wait = time.perf_counter() - began
+            waits = wait, wait - max(map(float.__sub__, stolen_seconds(), before))
             with worst.get_lock():
                 worst[:] = [*map(max, worst[:2], waits), worst[2] + 1]
             time.sleep(0.002)
@@ -96,20 +105,32 @@ class Walk:
 
         return f"{method} {path}", request
 
+    def by_telnet(self, line: str, expected: str) -> Step:
+        def execute() -> None:
+            assert expected in (reply := self.telnet(line)), reply[:500]
+
+        return f"telnet {line}", execute
+
+    def unconfirmed(self) -> None:
+        for line in ("begin", "mtrouter -f", "commit --confirm 1"):
+            assert self.client.execute(line)["ok"]
+        while not self.client.status()["mt_routes"]:
+            time.sleep(0.2)
+
     def imports(self) -> Iterator[Step]:
         prefixes = prefixes_for(self.size)
-        few = prefixes[::10]
-        write_deck(self.folder / "deck.csv", prefixes, 1)
+        for number, name in enumerate(("deck.csv", "next.csv"), 1):
+            write_deck(self.folder / name, prefixes, number)
         files = {
             "lnp.csv": ["tn,lrn", *(f"1201{n:07},12125550000" for n in range(self.size))],
-            "networks.csv": ["prefix,network", *(f"{prefix},23415" for prefix in few)],
+            "networks.csv": ["prefix,network", *(f"{prefix},23415" for prefix in prefixes)],
             "yeti.csv": [
                 "Id,Prefix,Priority,Next rate,Vendor name,Routing group name",
-                *(f"{n},{prefix},100,0.02,acme,retail" for n, prefix in enumerate(few, 1)),
+                *(f"{n},{prefix},100,0.02,acme,retail" for n, prefix in enumerate(prefixes, 1)),
             ],
-            "plans/Destinations.csv": [f"D{prefix},{prefix}" for prefix in few],
+            "plans/Destinations.csv": [f"D{prefix},{prefix}" for prefix in prefixes],
             "plans/Rates.csv": ["LOW,0,0.01,60s,60s,0s"],
-            "plans/DestinationRates.csv": [f"R,D{prefix},LOW,*up,4,0," for prefix in few],
+            "plans/DestinationRates.csv": [f"R,D{prefix},LOW,*up,4,0," for prefix in prefixes],
             "plans/RatingPlans.csv": ["P,R,*any,10"],
             "plans/RatingProfiles.csv": ["*out,t,buy,acme,2020-01-01T00:00:00Z,P,,"],
             "plans/LcrRules.csv": [
@@ -126,7 +147,13 @@ class Walk:
             "import networks networks.csv",
             "import yeti yeti.csv",
             "import cgrates plans",
+            "import deck next.csv --supplier acme",
+            "import rating next.csv --table next",
+            "lcrrule -a tenant=t account=a rp_category=buy strategy=*lowest_cost",
+            "price -a supplier=acme prefix=44 rate=0.1",
+            "ratingtable -r next",
         )
+        yield self.by_telnet("import deck deck.csv --supplier acme", "Successfully")
 
     def traffic(self) -> Iterator[Step]:
         numbers = [f"{prefix}00000" for prefix in prefixes_for(self.size)[-10_000:]]
@@ -153,7 +180,7 @@ class Walk:
     def reads(self) -> Iterator[Step]:
         for manager in VOCABULARY.managers:
             yield from self.typed(f"{manager} -l")
-        yield "telnet user -l", partial(self.telnet, "user -l")
+        yield self.by_telnet("user -l", "Total Users")
         yield from self.typed(
             *("user -l --json", "mtrouter -l --json", "filter -w", "user -s u1", "deck -s acme 9"),
             *("stats --users", "stats --routes", "history", "profiles", "help", "connector list"),
@@ -172,6 +199,7 @@ class Walk:
             "call data",
             lambda: self.client.call("data", next(self.daemon.store.glob("data/*")).name),
         )
+        yield self.http("POST", "/run", {"lines": ["user -l --json"]})
         yield self.http("GET", "/metrics")
         yield self.http("GET", "/openapi.json")
         yield self.plain_pb("is_persisted")
@@ -185,6 +213,7 @@ class Walk:
             *("begin", "mtrouter -f", "commit --confirm 600", "confirm", "rollback 1"),
             *("group -r all", "load", "import jasmin store"),
         )
+        yield "a commit that is not confirmed", self.unconfirmed
         yield self.call("add", "group", {"gid": "more"})
         yield self.call("update", "user", "u1", {"gid": "more"})
         yield self.call("remove", "group", "more")
@@ -202,7 +231,7 @@ class Walk:
     def steps(self) -> Iterator[Step]:
         self.unseen.discard("execute")
         yield from self.typed("apply all.yaml")
-        yield self.call("run", lines(self.size // 5), what="of a fifth of it all")
+        yield self.call("run", lines(self.size), what="of it all")
         for part in (self.imports, self.traffic, self.reads, self.changes):
             yield from part()
         yield "what is left to tidy", partial(time.sleep, 3)
@@ -210,16 +239,16 @@ class Walk:
 
 def main(folder: Path, size: int, pattern: str) -> None:
     worst, results = multiprocessing.Array("d", 3), []
-    with Daemon(folder / "store") as daemon:
+    with Daemon(folder / "store", "--import-folder", folder) as daemon:
         walk = Walk(daemon, folder, size)
         walk.client.run(BASE)
         pid = daemon.process.pid
         asking = multiprocessing.Process(
-            target=ask_forever, args=(daemon.address, pid, worst), daemon=True
+            target=ask_forever, args=(daemon.address, worst), daemon=True
         )
         time.sleep(5)  # It imports its last modules meanwhile.
         asking.start()
-        print(f"{'took, s':>8} {'wait, ms':>9} {'used, ms':>9}")
+        print(f"{'took, s':>8} {'wait, ms':>9} {'own, ms':>9}")
         for name, step in walk.steps():
             if results and not re.search(pattern, name):
                 continue
@@ -230,14 +259,14 @@ def main(folder: Path, size: int, pattern: str) -> None:
                 assert asking.is_alive()
                 time.sleep(0.002)
             with worst.get_lock():
-                wait, used, worst[:2] = worst[0] * 1000, worst[1] * 1000, (0, 0)
-            results.append((wait, used, name))
-            print(f"{took:8.1f} {wait:9.0f} {used:9.0f}  {name}", flush=True)
+                wait, own, worst[:2] = worst[0] * 1000, worst[1] * 1000, (0, 0)
+            results.append((wait, own, name))
+            print(f"{took:8.1f} {wait:9.0f} {own:9.0f}  {name}", flush=True)
         asking.kill()
         seconds, peak = time.clock_gettime(~pid << 3 | 2), peak_megabytes(pid)
         print(f"The daemon used {seconds:.0f} s of processor time, and at most {peak:.0f} MB")
     assert not walk.unseen, f"not walked: {sorted(walk.unseen)}"
-    for place, what in enumerate(("longest wait of a decision", "most processor time in a wait")):
+    for place, what in enumerate(("longest wait of a decision", "the same, less stolen time")):
         longest = max(results, key=lambda result: result[place])
         report(f"{what}, in ms", longest[place], longest[2], most=MOST_MS)
 

@@ -14,15 +14,16 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from decimal import Decimal
+from http.client import HTTPException
 from pathlib import Path
 from statistics import median
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 
 import redis
-from harness import Daemon, eventually, free_port
+from harness import Daemon, HungUp, eventually, free_port
 from sip_client import Phone, contacts
 from test_redis import Rig, accepts
 
@@ -72,9 +73,17 @@ class Soak:
         ]
         assert self.lasting.client().run([*SETUP, *table(1)])["ok"]
         eventually(lambda: self.victim.client().status()["mt_routes"] == LARGE + 1, 60)
-        self.lasting.client().route_many([{"to": NUMBER}] * 10_000)  # Fills the recent decisions.
         self.ending, self.done = threading.Event(), Counter()
         self.acknowledged, self.memory = [], []
+        self.lasting.client().route_many([{"to": NUMBER}] * 10_000)  # Fills the recent decisions.
+
+    def fill_caches(self):
+        """Each new cost is remembered until there are 20,000, which would look like a leak."""
+        for supplier, start in itertools.product(SUPPLIERS, range(1, 12_000, 2000)):
+            costs = (str(Decimal(units) / 10**5) for units in range(start, start + 2000))
+            reports = [{"supplier": supplier, "cost": cost, "to": NUMBER} for cost in costs]
+            self.lasting.client().outcomes(reports)
+            self.acknowledged += reports
 
     def repeat(self, job, node, rest):
         """Only the node that is killed may fail to answer."""
@@ -82,7 +91,7 @@ class Soak:
         for number in itertools.count():
             try:
                 self.done[job.__name__, node.store.name] += bool(job(node, client, rng, number))
-            except (PerspectiveError, OSError):
+            except (PerspectiveError, OSError, HTTPException, HungUp):
                 if node is self.lasting:
                     raise
             if self.ending.wait(rest):
@@ -100,6 +109,15 @@ class Soak:
             phone.socket.settimeout(20 if node is self.lasting else 2)
             assert contacts(phone.call(NUMBER))
         return True
+
+    def visits(self, node, client, rng, number):
+        """Each on a connection of its own."""
+        assert node.http("POST", "/route", {"to": NUMBER})[1]["connector"] in SUPPLIERS
+        assert node.http("POST", "/route", {"colour": "red"})[0] == 400
+        with node.client() as caller:
+            assert caller.route(to=NUMBER)["connector"] in SUPPLIERS
+        with closing((console := node.telnet()).socket):
+            return "Total" in console("smppccm -l")
 
     def outcomes(self, node, client, rng, number):
         """As a gateway does it: sent again until they are acknowledged."""
@@ -172,6 +190,7 @@ class Soak:
     def run(self, seconds):
         jobs = {self.decisions: 0.01, self.calls: 0.05, self.outcomes: 0.1, self.listings: 2}
         jobs |= {self.imports: min(seconds / 4, 10), self.rollbacks: min(seconds / 30, 20)}
+        jobs |= {self.visits: 0.1}
         mishaps, end = [self.kill, self.failover, self.kill], time.monotonic() + seconds
         with ThreadPoolExecutor(2 * len(jobs) + 1) as pool:
             tasks = [pool.submit(self.watch_memory)]
@@ -195,7 +214,7 @@ class Soak:
         for (name, _), count in self.done.items():
             counts[name] += count
         print(", ".join(f"{name}: {count}" for name, count in counts.items()))
-        assert len(+counts) == 8, "some kind of work was never carried out"
+        assert len(+counts) == 9, "some kind of work was never carried out"
         sums = dict.fromkeys(SUPPLIERS, Decimal(0))
         for report in self.acknowledged:
             sums[report["supplier"]] += Decimal(report["cost"])
@@ -220,6 +239,8 @@ class Soak:
 def run(folder, seconds):
     with Rig(folder) as rig:
         soak = Soak(rig)
+        if seconds >= SHORTEST_FOR_MEMORY:
+            soak.fill_caches()
         soak.run(seconds)
         soak.verify(seconds)
 

@@ -154,7 +154,7 @@ def _checksum(*parts: bytes) -> int:
     wake. That thread then begins its wait anew, so frame after frame could keep it out for good.
     """
     total = 0
-    for part in map(memoryview, parts):
+    for part in parts:
         for start in range(0, len(part), _SLICE_BYTES):
             total = zlib.crc32(part[start : start + _SLICE_BYTES], total)
     return total
