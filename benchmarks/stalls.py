@@ -1,8 +1,9 @@
 """The longest wait of a decision while each command, import and call runs on a large daemon.
 
-    python benchmarks/stalls.py [SIZE [PATTERN]]
+    python benchmarks/stalls.py [--cluster] [SIZE [PATTERN]]
 
 SIZE is the number each of users, filters and routes; 100,000 if not given. PATTERN picks steps.
+With --cluster, a second node follows through Redis, and the waits at both are taken.
 Another process asks for a decision every 2 ms: a route, or a ranking by decks or by rules.
 A virtual machine can itself be stopped by its host. So beside the longest wait stands the longest
 that is left when the time stolen from a processor during each wait is taken off.
@@ -14,6 +15,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from itertools import cycle
 from pathlib import Path
@@ -22,7 +24,7 @@ from typing import Any
 from large_router import BASE, document, lines
 from least_cost import write_deck
 from matcher import prefixes_for
-from measuring import PASSWORD, Daemon, peak_megabytes, report, scratch
+from measuring import PASSWORD, Daemon, Redis, peak_megabytes, report, scratch, seconds_of
 from twisted.spread import pb
 
 from jcli_router.commands.catalogue import VOCABULARY
@@ -237,34 +239,60 @@ class Walk:
         yield "what is left to tidy", partial(time.sleep, 3)
 
 
-def main(folder: Path, size: int, pattern: str) -> None:
-    worst, results = multiprocessing.Array("d", 3), []
-    with Daemon(folder / "store", "--import-folder", folder) as daemon:
-        walk = Walk(daemon, folder, size)
-        walk.client.run(BASE)
-        pid = daemon.process.pid
-        asking = multiprocessing.Process(
-            target=ask_forever, args=(daemon.address, worst), daemon=True
+class Asker:
+    def __init__(self, daemon: Daemon) -> None:
+        self._worst = multiprocessing.Array("d", 3)
+        self.process = multiprocessing.Process(
+            target=ask_forever, args=(daemon.address, self._worst), daemon=True
         )
-        time.sleep(5)  # It imports its last modules meanwhile.
-        asking.start()
-        print(f"{'took, s':>8} {'wait, ms':>9} {'own, ms':>9}")
+        self.process.start()
+
+    def longest_waits(self) -> tuple[float, float]:
+        """In ms since the last call: as seen, and less stolen time."""
+        worst = self._worst
+        answered = worst[2]
+        while worst[2] < answered + 2:  # A wait that began during the step counts for it.
+            assert self.process.is_alive()
+            time.sleep(0.002)
+        with worst.get_lock():
+            wait, own, worst[:2] = worst[0] * 1000, worst[1] * 1000, (0, 0)
+        return wait, own
+
+
+def started(running: ExitStack, folder: Path, is_cluster: bool) -> list[Daemon]:
+    flags: list[object] = ["--import-folder", folder]
+    if is_cluster:
+        running.callback((server := Redis(folder / "redis")).kill)
+        flags += ["--redis", server.url]
+    names = ("store", "second")[: 1 + is_cluster]
+    return [running.enter_context(Daemon(folder / name, *flags)) for name in names]
+
+
+def main(folder: Path, size: int, pattern: str, is_cluster: bool) -> None:
+    results: list[tuple[float, float, str]] = []
+    with ExitStack() as running:
+        daemons = started(running, folder, is_cluster)
+        walk = Walk(daemons[0], folder, size)
+        walk.client.run(BASE)
+        time.sleep(5)  # They import their last modules meanwhile.
+        askers = [Asker(daemon) for daemon in daemons]
+        for asker in askers:
+            running.callback(asker.process.kill)
+        clients = [daemon.client(timeout=None) for daemon in daemons]
+        print(f"{'took, s':>8}", *[f"{'wait, ms':>9} {'own, ms':>9}"] * len(daemons))
         for name, step in walk.steps():
             if results and not re.search(pattern, name):
                 continue
-            began = time.perf_counter()
-            step()
-            took, answered = time.perf_counter() - began, worst[2]
-            while worst[2] < answered + 2:  # A wait that began during the step counts for it.
-                assert asking.is_alive()
-                time.sleep(0.002)
-            with worst.get_lock():
-                wait, own, worst[:2] = worst[0] * 1000, worst[1] * 1000, (0, 0)
-            results.append((wait, own, name))
-            print(f"{took:8.1f} {wait:9.0f} {own:9.0f}  {name}", flush=True)
-        asking.kill()
-        seconds, peak = time.clock_gettime(~pid << 3 | 2), peak_megabytes(pid)
-        print(f"The daemon used {seconds:.0f} s of processor time, and at most {peak:.0f} MB")
+            took = seconds_of(step)
+            while len({client.status()["revision"] for client in clients}) > 1:
+                time.sleep(0.05)
+            waits = [asker.longest_waits() for asker in askers]
+            results += [(wait, own, name) for wait, own in waits]
+            columns = (f"{wait:9.0f} {own:9.0f}" for wait, own in waits)
+            print(f"{took:8.1f}", *columns, f" {name}", flush=True)
+        for pid in (daemon.process.pid for daemon in daemons):
+            seconds, peak = time.clock_gettime(~pid << 3 | 2), peak_megabytes(pid)
+            print(f"A daemon used {seconds:.0f} s of processor time, and at most {peak:.0f} MB")
     assert not walk.unseen, f"not walked: {sorted(walk.unseen)}"
     for place, what in enumerate(("longest wait of a decision", "the same, less stolen time")):
         longest = max(results, key=lambda result: result[place])
@@ -272,5 +300,7 @@ def main(folder: Path, size: int, pattern: str) -> None:
 
 
 if __name__ == "__main__":
+    words = [word for word in sys.argv[1:] if word != "--cluster"]
     with scratch() as place:
-        main(place, int(sys.argv[1]) if sys.argv[1:] else 100_000, "".join(sys.argv[2:3]))
+        size = int(words[0]) if words else 100_000
+        main(place, size, "".join(words[1:2]), "--cluster" in sys.argv)

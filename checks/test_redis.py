@@ -1,5 +1,6 @@
 """Nodes on real Redis servers and Sentinels that fail over, stall, or are hard to reach."""
 
+import random
 import signal
 import subprocess
 import threading
@@ -11,10 +12,11 @@ from decimal import Decimal
 import pytest
 import redis
 from harness import Daemon, eventually, free_port
+from redis._parsers.socket import SocketBuffer
 from slow_link import SlowLink
 
 from jcli_router.errors import Unavailable
-from jcli_router.store.redis_store import SharedStore
+from jcli_router.store.redis_store import Position, SharedStore
 from perspective import CallRefused
 
 
@@ -261,3 +263,25 @@ def test_tls_and_a_damaged_deck_is_fetched_again(rig):
         path.write_text("damaged")
     node.restart()
     assert node.client().route(to="447700900123")["connector"] == "acme"
+
+
+@pytest.mark.parametrize("size", [2**21 - 1, 2**21, 2**21 + 1, 2**21 + 2, 2**22, 9_000_001])
+def test_a_long_value_is_read_whole_but_never_copied_whole(rig, monkeypatch, size):
+    shared, lengths, read = SharedStore(rig.server().url), [], SocketBuffer.read
+
+    def watched(buffer, length, *arguments, **options):
+        lengths.append(length)
+        return read(buffer, length, *arguments, **options)
+
+    monkeypatch.setattr(SocketBuffer, "read", watched)
+    held = {"long": random.Random(size).randbytes(size - 2) + b"\r\n", "next": b"\r\n"}
+    shared.write_profiles(held, replace=True)
+    assert shared.profiles() == held
+    assert max(lengths) == min(size, 2**21)
+
+
+def test_a_look_at_the_head_fetches_no_entry(rig):
+    shared = SharedStore(rig.server().url)
+    assert shared.append("", first := Position(1, "a", "a"), b"frame")
+    assert shared.readiness(None).news[:2] == (first, [])
+    assert shared.readiness(0).news[:2] == (first, [(1, "", b"frame")])

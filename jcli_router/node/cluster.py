@@ -117,7 +117,7 @@ class ClusterNode(SharingNode):
 
     def _wait(self) -> tuple[int, Readiness]:
         self.shared.wait(self.state.sequence, POLL_SECONDS)
-        return (had := self.state.sequence), self.shared.readiness(had, probing=True)
+        return self.state.sequence, self.shared.readiness(None, probing=True)
 
     def _is_old_news(self, had: int, readiness: Readiness) -> bool:
         """Then writers need not wait while this node asks Redis again."""
@@ -255,7 +255,7 @@ class ClusterNode(SharingNode):
 
     async def _seed(self, after: str) -> None:
         await self._upload(filter(self.store.has_data, await self.aside(self.state.digests)))
-        snapshot = b"".join(await self._snapshot())
+        snapshot = await self.joined(await self._snapshot())
         if await self.runtime.blocking(partial(self.shared.seed, after, self._position, snapshot)):
             self.options.log(
                 f"gave {self.shared.name} this node's state, at revision {self.state.revision}"

@@ -155,7 +155,9 @@ class Keeper:
     async def prepare_profile(self, name: str, rows: Iterable[Change]) -> Prepared:
         rows = profiles.as_profile(rows)
         await self.save_data(await self.aside(partial(profiles.digests, rows)))
-        pieces = await self.packed("profile", map(tuple, rows))
+        return await self._prepare_packed(name, await self.packed("profile", map(tuple, rows)))
+
+    async def _prepare_packed(self, name: str, pieces: list[bytes]) -> Prepared:
         return await self.runtime.blocking(lambda: self.store.prepare_profile(name, pieces))
 
     async def publish_profile(self, name: str, prepared: Prepared) -> None:

@@ -115,9 +115,14 @@ class SharingNode(Node):
     async def prepare_profile(self, name: str, rows: Iterable[Change]) -> Prepared:
         async with self.writing:
             await self.before_editing()
-        rows = profiles.as_profile(rows)
-        content = b"".join(await self.packed("profile", map(tuple, rows)))
-        return _SharedProfile(await super().prepare_profile(name, rows), content)
+        return await super().prepare_profile(name, rows)
+
+    async def _prepare_packed(self, name: str, pieces: list[bytes]) -> Prepared:
+        content = await self.joined(pieces)
+        return _SharedProfile(await super()._prepare_packed(name, pieces), content)
+
+    async def joined(self, pieces: list[bytes]) -> bytes:
+        return await self.runtime.blocking(partial(b"".join, pieces))
 
     async def publish_profile(self, name: str, prepared: Prepared) -> None:
         assert isinstance(prepared, _SharedProfile)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from jcli_router.config.configuration import Change, Configuration
 from jcli_router.config.discards import discard
 from jcli_router.config.draft import Draft
-from jcli_router.config.effort import MANY
+from jcli_router.config.effort import MANY, weigh
 from jcli_router.config.fields import Record
 from jcli_router.config.history import History, Revision, summary
 from jcli_router.config.kind import KINDS
@@ -46,6 +46,7 @@ def entry_of(draft: Draft, sequence: int, mark: str, at: str, who: str, door: st
 
 
 def changes_in(entry: Record) -> list[Change]:
+    weigh(len(entry["changes"]))
     return [upgraded(Change(*change)) for change in entry["changes"]]
 
 

@@ -172,6 +172,12 @@ def read_header(file: BinaryIO, kind: str) -> int:
     return int(found[2])
 
 
+def _long_content(file: BinaryIO, length: int) -> bytes:
+    """From a file in memory, one read would be one long copy, during which no other thread runs."""
+    starts = range(0, length, _WHOLE_BYTES)
+    return b"".join([file.read(min(_WHOLE_BYTES, length - start)) for start in starts])
+
+
 def read_frames(file: BinaryIO) -> Iterator[Any]:
     offset = file.tell()  # Only once: it is a system call.
     while head := file.read(_FRAME.size):
@@ -183,7 +189,7 @@ def read_frames(file: BinaryIO) -> Iterator[Any]:
             if not any(head) and not any(file.read()):
                 raise Torn(offset)
             raise Damaged(f"is damaged: bad checksum at byte {offset}")
-        content = file.read(length)
+        content = file.read(length) if length <= _WHOLE_BYTES else _long_content(file, length)
         if len(content) < length:
             raise Torn(offset)
         if _checksum(content) != content_check:

@@ -16,6 +16,7 @@ from jcli_router.store.redis_address import RedisAddress
 
 T = TypeVar("T")
 _PIECE_BYTES = 2**16
+_LONG_VALUE_BYTES = 2**21
 _BUFFERED_BYTES = 2**23
 """So much of what was sent may still be on its way when the wait for the answer begins."""
 _SLOWEST_BYTES_PER_SECOND = 2**16
@@ -42,7 +43,31 @@ def _patient(base: Any, sockets: "WeakSet[socket.socket]", lock: threading.Lock)
                 on_its_way = min(size, _BUFFERED_BYTES) / _SLOWEST_BYTES_PER_SECOND
                 self._sock.settimeout(self.socket_timeout + on_its_way)
 
+        def read_response(self, *arguments: Any, **options: Any) -> Any:
+            buffer = getattr(getattr(self, "_parser", None), "_buffer", None)
+            if hasattr(buffer, "rewind") and not isinstance(buffer, _PiecewiseBuffer):
+                self._parser._buffer = _PiecewiseBuffer(buffer)
+            return super().read_response(*arguments, **options)
+
     return Connection
+
+
+class _PiecewiseBuffer:
+    """redis-py copies a value whole, three times, and no other thread runs meanwhile."""
+
+    def __init__(self, buffer: Any) -> None:
+        self._buffer = buffer
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._buffer, name)
+
+    def read(self, length: int, *arguments: Any, **options: Any) -> bytes:
+        buffer, pieces = self._buffer, []
+        while length > _LONG_VALUE_BYTES:
+            pieces.append(buffer.read(_LONG_VALUE_BYTES, *arguments, **options))
+            buffer.rewind(buffer.get_pos() - len(b"\r\n"))  # It took them for the value's end.
+            length -= _LONG_VALUE_BYTES
+        return b"".join([*pieces, buffer.read(length, *arguments, **options)])
 
 
 def _in_pieces(command: Iterable[bytes]) -> Iterator[memoryview]:

@@ -136,9 +136,11 @@ class SharedStore:
     def news(self, after: int) -> News:
         return self.readiness(after).news
 
-    def readiness(self, after: int, probing: bool = False) -> Readiness:
+    def readiness(self, after: int | None, probing: bool = False) -> Readiness:
+        """With the entries that follow `after`. With None it fetches none."""
+
         def ask(server: Any) -> Any:
-            return _run(server, _NEWS, f"{after + 1}-0")
+            return _run(server, _NEWS, "+" if after is None else f"{after + 1}-0")
 
         head, entries, profiles, refusal = self.link.call(ask, probing=probing)
         if refusal and b"READONLY" in refusal:  # The address may lead to its successor by now.

@@ -14,6 +14,7 @@ from twisted.internet.task import Clock
 import jcli_router.analysis.diff
 import jcli_router.analysis.lint  # noqa: F401 (so that its limits are patched too)
 from jcli_router.config.configuration import Change
+from jcli_router.config.effort import MANY, TooMuch, at_once
 from jcli_router.daemon import reactor_runtime
 from jcli_router.daemon.account_logins import AccountLogin, OpenLogins
 from jcli_router.deciding.preparing import COMPILATIONS
@@ -230,3 +231,9 @@ def test_an_entry_that_is_pickled_in_parts_reads_back_whole(monkeypatch, count, 
     changes = [*changes[:-1], waiting, changes[-1]]
     entry = {"sequence": 7, "changes": changes, "events": [[waiting], copy], "note": "mtroute"}
     assert list(frames.read_frames(io.BytesIO(frames.entry_frame(entry)))) == [entry]
+
+
+def test_another_nodes_large_entry_is_known_for_large_before_it_is_read():
+    state = Console().node.state
+    with pytest.raises(TooMuch):
+        at_once(lambda: state.draft_of({"changes": [None] * (MANY + 1)}))
