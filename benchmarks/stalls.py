@@ -15,6 +15,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from itertools import cycle
@@ -35,6 +36,7 @@ from perspective import BlockingClient
 Step = tuple[str, Callable[[], object]]
 MOST_MS = 100
 NUMBER = "447700900123"
+SLOW = {"to": "1", "text": "a" * 40 + "!"}
 
 
 def stolen_seconds() -> list[float]:
@@ -119,6 +121,24 @@ class Walk:
         while not self.client.status()["mt_routes"]:
             time.sleep(0.2)
 
+    def slow_callers(self) -> None:
+        def call(_: int) -> None:
+            with self.daemon.client() as client:
+                client.route_many([SLOW] * 5)
+
+        with ThreadPoolExecutor(8) as callers:
+            list(callers.map(call, range(8)))
+
+    def one_long_list(self) -> Iterator[Step]:
+        prefixes = ";".join(prefixes_for(self.size))
+        route = "type=StaticMTRoute filters=long connector=smppc(out) rate=0"
+        for line, step in self.typed(
+            f"filter -a fid=long type=PrefixFilter prefixes={prefixes}",
+            *(f"mtrouter -a order=999999 {route}", "route example 999999"),
+            *(f"destination -a name=long prefixes={prefixes}", "rollback 3"),
+        ):
+            yield line.replace(prefixes, "..."), step
+
     def imports(self) -> Iterator[Step]:
         prefixes = prefixes_for(self.size)
         for number, name in enumerate(("deck.csv", "next.csv"), 1):
@@ -176,7 +196,8 @@ class Walk:
             "filter -a fid=slow type=ShortMessageFilter short_message=(a+)+$",
             "mtrouter -a order=999999 type=StaticMTRoute filters=slow connector=smppc(out) rate=0",
         )
-        yield self.call("route_many", [{"to": "1", "text": "a" * 40 + "!"}] * 20, what="slow texts")
+        yield self.call("route_many", [SLOW] * 100, what="slow texts")
+        yield "8 callers with slow texts", self.slow_callers
         yield from self.typed("rollback 2")
 
     def reads(self) -> Iterator[Step]:
@@ -234,7 +255,7 @@ class Walk:
         self.unseen.discard("execute")
         yield from self.typed("apply all.yaml")
         yield self.call("run", lines(self.size), what="of it all")
-        for part in (self.imports, self.traffic, self.reads, self.changes):
+        for part in (self.imports, self.traffic, self.one_long_list, self.reads, self.changes):
             yield from part()
         yield "what is left to tidy", partial(time.sleep, 3)
 

@@ -6,6 +6,7 @@ could call a reachable route dead.
 """
 
 import re
+from bisect import bisect_left
 from collections.abc import Hashable, Iterable
 from functools import lru_cache
 from typing import Any, Protocol
@@ -52,10 +53,9 @@ def passes(test: str, char: str) -> bool:
 
 class PrefixAutomaton:
     def __init__(self, prefixes: Iterable[str]) -> None:
-        self._whole = set(prefixes)
-        self._partial = {prefix[:end] for prefix in self._whole for end in range(len(prefix))}
-        self.start: Hashable = EVERYTHING if "" in self._whole else ("",)
-        chars = set("".join(self._whole))
+        self._prefixes = sorted(prefixes)
+        self.start: Hashable = EVERYTHING if self._prefixes[:1] == [""] else ("",)
+        chars = set("".join(self._prefixes))
         self.tests = set(map(re.escape, chars))
         self.wide = {char for char in chars if not char.isascii()}
 
@@ -63,7 +63,10 @@ class PrefixAutomaton:
         if state in (DEAD, EVERYTHING):
             return state  # type: ignore[no-any-return]
         text = state[0] + char
-        return EVERYTHING if text in self._whole else (text,) if text in self._partial else DEAD
+        place = bisect_left(self._prefixes, text)
+        if place == len(self._prefixes) or not self._prefixes[place].startswith(text):
+            return DEAD
+        return EVERYTHING if self._prefixes[place] == text else (text,)
 
     def accepts(self, state: Any) -> bool:
         return bool(state == EVERYTHING)

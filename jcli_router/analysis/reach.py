@@ -98,8 +98,9 @@ class Reach:
         if self._index is None:
             index = RuleIndex()
             for order, route in self.routes.items():
-                index.add(order, route)
-                await self._meter.breathe(5)
+                for _ in index.adding(order, route):
+                    await self._meter.breathe(1)
+                await self._meter.breathe(4)
             self._index = index
         return self._index
 

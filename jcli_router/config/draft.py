@@ -5,7 +5,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from jcli_router.config.configuration import Change, Configuration
-from jcli_router.config.effort import weigh
+from jcli_router.config.effort import extra_weight, weigh
 from jcli_router.config.fields import Record
 from jcli_router.config.kind import KINDS, Kind, kind_named
 from jcli_router.config.sharing import shared
@@ -31,10 +31,11 @@ class Draft:
         self.note = ""
         """What history calls the draft, where the changes alone do not say it."""
         self._pending: dict[str, dict[str, tuple[Record | None, Any]]] = {}
+        self._extra_weight = 0
 
     @property
     def is_large(self) -> bool:
-        return len(self.changes) > MOST_CHANGES_IN_PLACE
+        return len(self.changes) + self._extra_weight > MOST_CHANGES_IN_PLACE
 
     def record(self, kind: str, key: str) -> Record | None:
         pending = self._pending.get(kind)
@@ -53,16 +54,16 @@ class Draft:
         return filter(None, (self.record(kind, key) for key in self.keys(kind)))
 
     def put(self, kind: Kind, record: Record, rank: int | None = None) -> None:
-        self.include(Change(kind.name, record[kind.key], record, rank), kind.build(record, self))
+        self._weigh(change := Change(kind.name, record[kind.key], record, rank))
+        self._note(change, kind.build(record, self))
 
     def delete(self, kind: Kind, key: str) -> None:
         if self.record(kind.name, key) is not None:
             self.include(Change(kind.name, key, None), None)
 
     def include(self, change: Change, built: Any) -> None:
-        weigh(1)
-        self.changes.append((change, built))
-        self._pending.setdefault(change.kind, {})[change.key] = (change.record, built)
+        self._weigh(change)
+        self._note(change, built)
 
     def replay(self, changes: Iterable[Change]) -> None:
         """Include changes that were accepted before: from a journal, a profile or history."""
@@ -70,7 +71,20 @@ class Draft:
             kind = kind_named(change.kind)
             if change.record and (record := shared(change.record, self)) is not change.record:
                 change = Change(change.kind, change.key, record, change.rank)
-            self.include(change, change.record and kind.rebuild(change.record, self))
+            self._weigh(change)
+            self._note(change, change.record and kind.rebuild(change.record, self))
+
+    def _weigh(self, change: Change) -> None:
+        """One filter of 100,000 prefixes is as slow to build, file or drop as many small ones."""
+        extra = 0
+        if not self.is_large:
+            former = self.config.record(change.kind, change.key)
+            self._extra_weight += (extra := extra_weight(change.record) + extra_weight(former))
+        weigh(1 + extra)
+
+    def _note(self, change: Change, built: Any) -> None:
+        self.changes.append((change, built))
+        self._pending.setdefault(change.kind, {})[change.key] = (change.record, built)
 
     def verify(self) -> None:
         """Refuse the draft if it leaves a reference to something that is not there."""

@@ -11,6 +11,8 @@ from typing import TypeVar
 T = TypeVar("T")
 MANY = 500
 """So many objects take a few milliseconds to build, check or show."""
+CHARACTERS_PER_OBJECT = 100
+"""A list of prefixes that is so long takes as much work as a usual object."""
 _allowance: ContextVar[list[int] | None] = ContextVar("allowance", default=None)
 
 
@@ -24,6 +26,17 @@ def weigh(objects: int) -> None:
         left[0] -= objects
         if left[0] < 0:
             raise TooMuch
+
+
+def extra_weight(record: object) -> int:
+    """For how many more objects its long values count, and those of the filters that it holds."""
+    weight = 0
+    for name, value in record.items() if isinstance(record, dict) else ():
+        if type(value) is str:
+            weight += len(value) // CHARACTERS_PER_OBJECT
+        elif name in ("filters", "filter") and type(value) is list:
+            weight += sum(map(extra_weight, value))
+    return weight
 
 
 def at_once(work: Callable[[], T]) -> T:

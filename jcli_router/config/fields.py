@@ -11,6 +11,7 @@ from datetime import datetime, tzinfo
 from decimal import Decimal
 from typing import Any, Protocol, TypeVar
 
+from jcli_router.config.effort import CHARACTERS_PER_OBJECT, weigh
 from jcli_router.config.large_data import Shelf
 from jcli_router.errors import Refused, located
 from jcli_router.money import amount_text, parse_amount
@@ -138,6 +139,7 @@ def words(name: str, help: str, each: Callable[[str], str] = str, **options: Any
     def parse(text: str, lookup: Lookup) -> str | None:
         if not text and not field.required:
             return None
+        weigh(len(text) // CHARACTERS_PER_OBJECT)
         known = set(field.options(lookup)) if "," in text else ()
         parts = (
             [item] if item in known else split_list(item, ",") for item in split_list(text, ";")

@@ -56,6 +56,8 @@ class Environment:
     """What traffic has done."""
     notices: Notices = field(default_factory=Notices)
     long_messages: LongMessages = field(default_factory=LongMessages)
+    inline_pattern_seconds: float = PATTERN_SECONDS
+    """A match that takes longer becomes a question."""
 
 
 class NoWaiting:
@@ -119,12 +121,14 @@ class Referee:
 
     def match_pattern(self, pattern: re.Pattern[str], value: str) -> bool:
         matched: bool | None = None
-        if len(value) > self.LONGEST_INLINE:
+        is_asked = len(value) > self.LONGEST_INLINE or (pattern, value) in (self._answers or ())
+        if not is_asked and self._seconds_left > 0:
+            allowed = min(self._seconds_left, self._environment.inline_pattern_seconds)
+            matched, left = self._environment.match_within(pattern, value, allowed)
+            self._seconds_left -= allowed - max(left, 0)
+            is_asked = matched is None and self._seconds_left > 0
+        if is_asked:
             matched = self.answer(Question("pattern", pattern.pattern, value), (pattern, value))
-        elif self._seconds_left > 0:
-            matched, self._seconds_left = self._environment.match_within(
-                pattern, value, self._seconds_left
-            )
         if matched is None:
             raise Undecidable(
                 f"the pattern {shorten(pattern.pattern)} timed out after "

@@ -1,8 +1,10 @@
 """The add and update dialogue, and its one-line form."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from jcli_router.config.draft import Draft
+from jcli_router.config.effort import CHARACTERS_PER_OBJECT, MANY
 from jcli_router.config.fields import Field, Lookup, Record
 from jcli_router.errors import Refused
 from jcli_router.language.grammar import Reply, TerseRefusal
@@ -50,7 +52,11 @@ class Form:
             entries = await self._read_script(field, field.path_in(text))
         record = dict(self.record)
         for entry in entries:
-            self._set(record, *entry, self.session.config)
+            if len(entry[1]) > MANY * CHARACTERS_PER_OBJECT:
+                still = self.session.config.fork()
+                await self.session.host.aside(partial(self._set, record, *entry, still))
+            else:
+                self._set(record, *entry, self.session.config)
         remark = self.manager.remark(record, field, text)
         self.record = record
         self._entries += entries

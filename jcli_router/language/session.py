@@ -161,7 +161,7 @@ class Session:
     async def prepare(self, config: Configuration | None = None) -> None:
         """Build aside what a dry run would build at once. A `config` must be the caller's own."""
         if config is not None:
-            await self.sized(config.size, partial(prepare, config, self.ledger))
+            await self.host.aside(partial(prepare, config, self.ledger))
         elif self.stages:
             async with self._staging:
                 if not is_prepared(self.config) and self.config is not self.host.state.config:

@@ -42,6 +42,8 @@ from jcli_router.traffic.events import Event
 __all__ = ["DATA_GRACE_SECONDS", "Node", "NodeOptions", "bulk_allocation"]
 
 T = TypeVar("T")
+INLINE_PATTERN_SECONDS = 0.002
+"""Slower matches go to a worker, or the waits for many callers' texts would add up."""
 _moment_at = lru_cache(1)(datetime.fromtimestamp)  # One second serves thousands of decisions.
 
 
@@ -62,6 +64,8 @@ class Node(Keeper):
         )
         self.counters = Counters(datetime.now(options.zone).replace(microsecond=0))
         super().__init__(store, runtime, options)
+        if self.aside.is_needed:
+            self.environment.inline_pattern_seconds = INLINE_PATTERN_SECONDS
         self.identity = secrets.token_hex(8)
         self._groups = Groups(self.writing, self._write_events)
         self._timer = ("", 0.0)

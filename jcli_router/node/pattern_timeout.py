@@ -23,19 +23,23 @@ def can_interrupt() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
-def match_within(pattern: re.Pattern[str], value: str, seconds: float) -> tuple[bool | None, float]:
+def match_within(
+    pattern: re.Pattern[str], value: str, seconds: float, timer: int = signal.ITIMER_REAL
+) -> tuple[bool | None, float]:
+    """With ITIMER_PROF it counts processor time, so that a busy machine changes no result."""
     if not can_interrupt():
         return pattern.match(value) is not None, seconds
     started = time.monotonic()
-    handler = signal.signal(signal.SIGALRM, _expire)
+    alarm = signal.SIGALRM if timer == signal.ITIMER_REAL else signal.SIGPROF
+    handler = signal.signal(alarm, _expire)
     try:
         try:
-            signal.setitimer(signal.ITIMER_REAL, seconds)
+            signal.setitimer(timer, seconds)
             matched = pattern.match(value) is not None
         finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.setitimer(timer, 0)
     except _Expired:
         return None, 0.0
     finally:
-        signal.signal(signal.SIGALRM, handler)
+        signal.signal(alarm, handler)
     return matched, seconds - (time.monotonic() - started)

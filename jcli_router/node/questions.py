@@ -8,6 +8,9 @@ from jcli_router.deciding.referee import PATTERN_SECONDS, Question
 from jcli_router.node.runtime import Runtime
 from jcli_router.routing import Undecidable
 
+_GRACE_SECONDS = 0.5
+"""A worker cuts a match off by itself, which saves starting another. If it cannot, it is killed."""
+
 
 class Questions:
     def __init__(self, runtime: Runtime) -> None:
@@ -31,11 +34,15 @@ class Questions:
 
         is_pattern, subject = question.topic == "pattern", question.about
         if is_pattern not in self._workers:
-            self._workers[is_pattern] = Workers(self._runtime)
-        if not is_pattern:
+            self._workers[is_pattern] = Workers(
+                self._runtime, "patterns" if is_pattern else "scripts"
+            )
+        if is_pattern:
+            subject = (subject, PATTERN_SECONDS)
+        else:
             subject = copy.copy(subject)
             subject.referee = None
-        seconds = PATTERN_SECONDS if is_pattern else script_seconds
+        seconds = PATTERN_SECONDS + _GRACE_SECONDS if is_pattern else script_seconds
         try:
             return await self._workers[is_pattern].call(
                 (question.topic, question.subject, subject), seconds

@@ -11,6 +11,7 @@ from multiprocessing.connection import Connection
 from types import CodeType
 from typing import Any
 
+from jcli_router.node.pattern_timeout import match_within
 from jcli_router.routing import Routable, RoutableSubmitSm, sms
 from jcli_router.routing.routables import address_text
 
@@ -52,7 +53,8 @@ def _shown(routable: Routable) -> dict[str, str]:
 
 def _run(topic: str, code: str, subject: Any) -> Any:
     if topic == "pattern":
-        return re.match(code, subject) is not None
+        value, seconds = subject
+        return match_within(re.compile(code), value, seconds, signal.ITIMER_PROF)[0]
     routable: Routable = subject
     routable.pdu = _as_jasmin_has_it(routable)
     names: dict[str, Any] = {"routable": routable, "result": False}

@@ -53,8 +53,8 @@ class _Worker:
 
 
 class Workers:
-    def __init__(self, runtime: Runtime) -> None:
-        self._runtime = runtime
+    def __init__(self, runtime: Runtime, task: str = "scripts") -> None:
+        self._runtime, self._task = runtime, task
         self._gate = runtime.gate(WORKERS)
         self._idle: list[_Worker] = []
         self._waiting = 0
@@ -62,7 +62,7 @@ class Workers:
     async def call(self, request: tuple[Any, ...], seconds: float) -> Any:
         """The worker's answer. Raises TimeoutError, or Undecidable with the script's fault."""
         if self._waiting >= MAX_WAITING:
-            raise Undecidable(f"{MAX_WAITING} messages are already waiting for scripts")
+            raise Undecidable(f"{MAX_WAITING} messages are already waiting for {self._task}")
         self._waiting += 1
         try:
             async with self._gate:

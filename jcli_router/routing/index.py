@@ -7,7 +7,7 @@ no scope, which is the ordered fallback. Buckets are sorted by descending order.
 
 from bisect import bisect_left, insort
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -100,6 +100,11 @@ class RuleIndex:
         self._places: dict[int, tuple[Clue | None, Clue]] = {}
 
     def add(self, order: int, rule: Rule) -> None:
+        for _ in self.adding(order, rule):
+            pass
+
+    def adding(self, order: int, rule: Rule) -> Iterator[None]:
+        """A step for each prefix. Until the last, the index is not to be asked."""
         is_usual = not rule.matches_its_own_way
         scope, prefixes, check = _plan(rule) if is_usual else (None, _NO_PREFIX, None)
         settled = is_usual and all(map(is_exact, rule.filters))
@@ -115,6 +120,7 @@ class RuleIndex:
                 shelves.insert(len(shelves) if prefixes.field == "short_message" else 0, shelf)
             for prefix in prefixes.values:
                 shelf.add(prefix, filing)
+                yield
 
     def remove(self, order: int) -> None:
         scope, prefixes = self._places.pop(order)

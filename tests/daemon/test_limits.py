@@ -3,6 +3,7 @@
 import resource
 import socket
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import pytest
 from harness import PASSWORD, USER, Daemon, Telnet, command
@@ -41,6 +42,24 @@ def test_a_runaway_pattern_is_cut_off_and_named(daemon, length):
         == f"cannot decide at route 500, filter slow: the pattern (a+)+$ timed out after 50 ms on {length + 1} characters"
     )
     assert client.route(to="1", text="a" * length)["order"] == 500
+
+
+def test_a_worker_gives_exact_answers_and_outlives_a_runaway_pattern(daemon):
+    daemon.run(
+        "filter -a fid=slow type=ShortMessageFilter short_message=(a+)+b|a+!",
+        "mtrouter -a order=500 type=StaticMTRoute filters=slow connector=smppc(acme) rate=0",
+    )
+    client, threads = daemon.client(), Path(f"/proc/{daemon.process.pid}/task")
+
+    def workers():
+        return "".join(sorted(path.read_text() for path in threads.glob("*/children"))).split()
+
+    assert "timed out" in client.route(to="+331", text="a" * 40)["reason"]
+    (worker,) = workers()
+    texts = ["a" * 16 + "!", "a" * 16 + "?", "a" * 40 + "!"]
+    answers = client.route_many([{"to": "+331", "text": text} for text in texts])
+    assert [answer["order"] for answer in answers] == [500, 100, None]
+    assert workers() == [worker]
 
 
 @pytest.mark.parametrize(

@@ -237,3 +237,51 @@ def test_another_nodes_large_entry_is_known_for_large_before_it_is_read():
     state = Console().node.state
     with pytest.raises(TooMuch):
         at_once(lambda: state.draft_of({"changes": [None] * (MANY + 1)}))
+
+
+def turns_with_one_long_list(count):
+    turns, found = Turns(), {}
+    turns.call("run", objects(1))
+    turns.between = lambda: turns.node.router
+    prefixes = ";".join(map(str, range(20_000, 20_000 + count)))
+    route = "type=StaticMTRoute filters=long connector=smppc(out) rate=0"
+    turns("route lint", "persist", "diff")
+    turns.is_counting = True
+    for number, line in enumerate(
+        (
+            f"filter -a fid=long type=PrefixFilter prefixes={prefixes}",
+            *(f"mtrouter -a order={order} {route}" for order in (5, 6)),
+            *("route lint", "route example 6", "persist", "mtrouter -r 5", "diff", "rollback 1"),
+            *("begin", f"filter -u long prefixes=3;{prefixes}", "commit", "mtrouter -f", "load"),
+            f"destination -a name=d prefixes={prefixes}",
+            f"limit -a name=l count=1 seconds=1 prefixes={prefixes}",
+        )
+    ):
+        turns(line)
+        found[number, line[:20]] = turns.longest
+    assert turns.call("route", {"to": "200011"})["order"] == 6
+    turns.call("add", "destination", {"name": "e", "prefixes": prefixes})
+    return found | {"add": turns.longest}
+
+
+def test_no_turn_grows_with_the_prefixes_of_one_object(turns):
+    small, large = turns_with_one_long_list(3000), turns_with_one_long_list(6000)
+    assert {step: most for step, most in large.items() if most > small[step] + 3000} == {}
+
+
+def test_a_slow_match_is_left_to_a_worker_after_a_short_try(turns):
+    turns(
+        "smppccm -a cid=out",
+        "filter -a fid=slow type=ShortMessageFilter short_message=(a+)+b|a",
+        "mtrouter -a order=1 type=StaticMTRoute filters=slow connector=smppc(out) rate=0",
+    )
+    environment, tries, asked = turns.node.environment, [], []
+
+    async def ask(question):
+        asked.append(question.about)
+        return True
+
+    environment.ask, match_within = ask, environment.match_within
+    environment.match_within = lambda *given: tries.append(given[2]) or match_within(*given)
+    assert turns.call("route", {"to": "1", "text": "a" * 40})["order"] == 1
+    assert (set(tries), asked) == ({0.002}, ["a" * 40])
