@@ -57,7 +57,7 @@ def megabytes(node):
 
 
 class Soak:
-    def __init__(self, rig):
+    def __init__(self, rig, lasting=Daemon):
         self.rig, self.servers = rig, rig.pair()
         watching = [
             f"sentinel monitor main 127.0.0.1 {self.servers[0].port} 2",
@@ -69,7 +69,8 @@ class Soak:
         places = ",".join(f"127.0.0.1:{sentinel.port}" for sentinel in self.sentinels)
         flags = ("--redis", f"redis+sentinel://{places}/main/0", "--sip-port")
         self.nodes = self.lasting, self.victim = [
-            rig.enter_context(Daemon(rig.folder / name, *flags, free_port())) for name in "ab"
+            rig.enter_context(start(rig.folder / name, *flags, free_port()))
+            for name, start in (("a", lasting), ("b", Daemon))
         ]
         assert self.lasting.client().run([*SETUP, *table(1)])["ok"]
         eventually(lambda: self.victim.client().status()["mt_routes"] == LARGE + 1, 60)

@@ -44,11 +44,12 @@ class PriceBoard:
         return found
 
     def _catch_up(self) -> Iterator[bool]:
+        """`self` is a proxy, and a method that is taken from one would hold the board itself."""
         while True:
             if gone := [deck for deck in self.columns if deck not in self._wanted]:
-                yield from self._take_down(gone[0])
+                yield from PriceBoard._take_down(self, gone[0])
             elif new := [deck for deck in self._wanted if deck not in self.columns]:
-                yield from self._put_up(new[0])
+                yield from PriceBoard._put_up(self, new[0])
             else:
                 return
 

@@ -1,6 +1,7 @@
 """The price board gives what each deck would, however far it has got with its work."""
 
 import random
+import weakref
 from datetime import UTC, datetime
 
 import pytest
@@ -96,3 +97,20 @@ def test_a_connector_that_suppliers_share_is_tried_once(console):
     assert console.json("route test mt --to 447")["connectors"] == ["hub", "own"]
     console("connector down hub")
     assert console.json("route test mt --to 447")["connectors"] == ["own"]
+
+
+@pytest.mark.parametrize("is_taking_down", [False, True])
+def test_a_board_in_the_middle_of_its_work_is_freed_without_the_collector(is_taking_down):
+    deck, board = Deck({}), price_board.PriceBoard()
+    deck.values.update(dict.fromkeys(map(str, range(1000, 1250)), "0.01"))
+    deck.index(list(deck.values))
+    query = Query("1000", datetime.now(UTC))
+    board.show([deck])
+    if is_taking_down:
+        while deck not in board.columns:
+            board.rows_for(query)
+        board.show([])
+    board.rows_for(query)
+    reference = weakref.ref(board)
+    del board
+    assert reference() is None
