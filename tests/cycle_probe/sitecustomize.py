@@ -10,7 +10,10 @@ import os
 import sys
 import threading
 import time
+import weakref
+from functools import partial
 from pathlib import Path
+from types import CoroutineType, GeneratorType
 
 
 def name_of(thing):
@@ -48,21 +51,52 @@ def circles(garbage):
             yield " ".join(sorted({name_of(things[key]) for key in circle}))
 
 
+def keep_from_others(phase, facts):
+    if phase == "start" and threading.current_thread() is prober and facts["generation"] == 2:
+        gc.unfreeze()
+        has_walked.set()
+    elif phase == "start":
+        gc.freeze()
+
+
+def collect():
+    """Names the suspended generators that it frees: closing one breaks its cycle unseen."""
+    closed = []
+
+    def note(name, reference):
+        if threading.current_thread() is prober and is_collecting:
+            closed.append(name)
+
+    is_collecting = False
+    gc.unfreeze()
+    references = [
+        weakref.ref(each, partial(note, each.__qualname__))
+        for each in gc.get_objects()
+        if type(each) in (GeneratorType, CoroutineType)
+    ]
+    is_collecting = True
+    has_walked.clear()
+    while not has_walked.is_set():  # It does nothing while another thread is collecting.
+        gc.collect()
+    references.clear()
+    return closed
+
+
 def serve(asked):
     while True:
         time.sleep(0.02)
         if asked.exists():
             asked.unlink()
-            gc.unfreeze()
-            while gc.collect():  # It gives 0 at once while another thread is collecting.
-                pass
+            closed = collect()
             garbage, gc.garbage[:] = gc.garbage[:], []
             kept.append(garbage)  # Or it would be found again.
-            asked.with_suffix(".new").write_text(json.dumps(sorted(set(circles(garbage)))))
+            asked.with_suffix(".new").write_text(json.dumps(sorted({*circles(garbage), *closed})))
             asked.with_suffix(".new").rename(asked.with_suffix(".json"))
 
 
-kept = []
+kept, has_walked = [], threading.Event()
 if "serve" in sys.orig_argv:
     gc.set_debug(gc.DEBUG_SAVEALL)
-    threading.Thread(target=serve, args=[Path(os.environ["CYCLE_PROBE"])], daemon=True).start()
+    prober = threading.Thread(target=serve, args=[Path(os.environ["CYCLE_PROBE"])], daemon=True)
+    gc.callbacks.append(keep_from_others)
+    prober.start()
