@@ -196,16 +196,21 @@ def test_a_cgrates_folder(console, file):
 
 @pytest.fixture
 def lookups():
-    asked, release = [], threading.Event()
+    asked, release, go_on = [], threading.Event(), threading.Event()
+    ported = {"/44123": "33123", "/44888": "447700"}
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             asked.append(self.path)
             if self.path == "/44999":
                 return release.wait(10)
-            self.send_response(200 if self.path == "/44123" else 404)
+            if self.path == "/go-on":
+                go_on.set()
+            if self.path == "/44888" and not go_on.wait(20):
+                return None
+            self.send_response(200 if self.path in ported or self.path == "/go-on" else 404)
             self.end_headers()
-            self.wfile.write(b'{"routing_number": "33123"}')
+            self.wfile.write(json.dumps({"routing_number": ported.get(self.path)}).encode())
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.05,)).start()
@@ -235,7 +240,9 @@ def test_a_lookup_is_cached_bounded_and_holds_nobody_up(daemon, lookups):
 
 
 BATCHES = """
-import sys
+import json, sys
+from collections import Counter
+from urllib.request import urlopen
 from twisted.internet import defer, task
 from perspective import Client
 
@@ -245,26 +252,37 @@ async def main(reactor):
 
     async def send(name, numbers):
         answers = await client.route_many([{"to": number} for number in numbers])
-        print(name, len(answers), answers[0]["connector"], answers[-1]["connector"])
+        return name, Counter(answer["connector"] or "none" for answer in answers)
 
     batches = {
-        "waiting": ["44999", *["331"] * 200],
+        "waiting": ["44888", *["331"] * 200],
         "long": ["331"] * 5000,
         "next": ["331"] * 200,
         "short": ["331"],
     }
-    await defer.gatherResults([defer.ensureDeferred(send(*batch)) for batch in batches.items()])
+    sent = [defer.ensureDeferred(send(*batch)) for batch in batches.items()]
+    await defer.gatherResults(sent[1:])
+    urlopen("GO_ON")
+    print(json.dumps(dict(await defer.gatherResults(sent))))
 
 task.react(lambda reactor: defer.ensureDeferred(main(reactor)))
 """
 
 
 def test_long_batches_queue_but_not_behind_a_lookup_and_short_ones_never(daemon, lookups):
-    daemon.run(*MARKET, f"lnp -a name=hlr url={lookups[0]} prefixes=44 timeout_ms=700")
-    done = client_program(BATCHES, daemon.address)
-    assert done.stdout.splitlines() == [
-        "short 1 cora cora",
-        "long 5000 cora cora",
-        "next 200 cora cora",
-        "waiting 201 beta cora",
-    ], done.stderr
+    # The limit shows which messages were decided first. Answers may arrive in another order,
+    # since a long one is encoded in a thread.
+    daemon.run(
+        *MARKET,
+        f"lnp -a name=hlr url={lookups[0]} prefixes=44 timeout_ms=20000",
+        "limit -a name=first supplier=cora count=5000 seconds=3600",
+    )
+    program = BATCHES.replace("GO_ON", lookups[0].format(number="go-on"))
+    done = client_program(program, daemon.address)
+    assert not done.returncode, done.stderr
+    assert json.loads(done.stdout) == {
+        "short": {"cora": 1},
+        "long": {"cora": 4999, "none": 1},
+        "next": {"none": 200},
+        "waiting": {"acme": 1, "none": 200},
+    }
