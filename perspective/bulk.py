@@ -3,6 +3,7 @@
 No other thread runs during one call of msgspec, so a long document must take many calls.
 """
 
+import re
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -19,6 +20,7 @@ LONG_BYTES = 2**20
 _ITEMS_PER_STEP = 100
 _DEEPEST = 6
 _REST_SECONDS = 0.003
+_CALL_NAME = re.compile(rb'\s*\[\s*"(\w+)"')
 _list_of_parts = msgspec.json.Decoder(list[msgspec.Raw]).decode
 _mapping_of_parts = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
@@ -93,6 +95,12 @@ def read_plain(sexp: Any, broker: Any) -> Any:
 
 def is_long_packed(packed: Any) -> bool:
     return type(packed) is list and len(packed) * wire.PIECE_BYTES > LONG_BYTES
+
+
+def call_name(packed: Any) -> str:
+    """Of a long call that is not yet unpacked. Empty unless it is plainly spelled."""
+    found = _CALL_NAME.match(packed[0]) if type(packed[0]) is bytes else None
+    return found[1].decode() if found else ""
 
 
 def unpack(packed: Any) -> Any:

@@ -248,6 +248,12 @@ class ServerFactory(pb.PBServerFactory):
         return broker
 
 
+def _name_of(request: Any) -> str:
+    if not (isinstance(request, list) and request and isinstance(request[0], str)):
+        raise wire.Refusal("a packed call is a list: its name, then its arguments")
+    return request[0]
+
+
 class Avatar(pb.Avatar):
     """Serves each call both packed, for our clients, and as an ordinary PB method."""
 
@@ -267,6 +273,10 @@ class Avatar(pb.Avatar):
     async def aside(self, work: Callable[[], Any]) -> Any:
         """Do long work in a thread."""
         return await deferToThread(work)
+
+    def schedule(self, name: str, begin: Callable[[], Any]) -> Any:
+        """Begin a call as it arrives. An avatar that queues it instead gives a Deferred."""
+        return begin()
 
     def call(self, name: str, *arguments: Any) -> Any:
         """The result of a call, or a coroutine that gives it."""
@@ -293,15 +303,15 @@ class Avatar(pb.Avatar):
 
     def answer_packed(self, packed: wire.Packed) -> Any:
         if bulk.is_long_packed(packed):
-            return self._after(partial(bulk.unpack, packed), self._answer_unpacked)
-        return self._answer_unpacked(wire.unpack(packed))
+            begin = partial(self._after, partial(bulk.unpack, packed), self._answer_unpacked)
+            return self.schedule(bulk.call_name(packed), begin)
+        request = wire.unpack(packed)
+        if (name := _name_of(request)) in self.short_calls:
+            return self._answer(wire.pack, self.call, *request)
+        return self.schedule(name, partial(self._answer_unpacked, request))
 
     def _answer_unpacked(self, request: Any) -> Any:
-        if not (isinstance(request, list) and request and isinstance(request[0], str)):
-            raise wire.Refusal("a packed call is a list: its name, then its arguments")
-        return self._answer(
-            wire.pack if request[0] in self.short_calls else self._packed, self.call, *request
-        )
+        return self._answer(self._packed, self.call, _name_of(request), *request[1:])
 
     def _after(self, work: Callable[[], Any], then: Callable[[Any], Any]) -> "Deferred[Any]":
         return Deferred.fromCoroutine(self.aside(work)).addCallback(then)
@@ -342,10 +352,13 @@ class Avatar(pb.Avatar):
             raise wire.Refusal(str(error)[:100_000]) from None
 
     def perspectiveMessageReceived(self, broker: Any, message: str, args: Any, kw: Any) -> Any:
-        if message != wire.PACKED_CALL and bulk.has_long_list(args):
-            serve = partial(self._serve, broker, message, kw)
-            return self._after(partial(bulk.read_plain, args, broker), serve)
-        return self._serve(broker, message, kw, broker.unserialize(args, self))
+        if message == wire.PACKED_CALL:
+            return self._serve(broker, message, kw, broker.unserialize(args, self))
+        serve = partial(self._serve, broker, message, kw)
+        if bulk.has_long_list(args):
+            read = partial(bulk.read_plain, args, broker)
+            return self.schedule(message, partial(self._after, read, serve))
+        return self.schedule(message, partial(serve, broker.unserialize(args, self)))
 
     def _serve(self, broker: Any, message: str, kw: Any, arguments: Any) -> Any:
         keywords = broker.unserialize(kw, self)

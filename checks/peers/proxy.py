@@ -26,8 +26,11 @@ def message(to, user):
 
 async def accounts(proxy, group, user):
     assert await proxy.user_add(user) is False
-    assert await proxy.group_add(group) and await proxy.user_add(user)
-    (listed,) = pickle.loads(await proxy.user_get_all(1))
+    # Jasmin serves calls in order, so its clients need not wait between them.
+    sent = [proxy.group_add(group), proxy.user_add(user), proxy.user_get_all(1)]
+    *added, users = await defer.gatherResults(sent)
+    assert added == [True, True]
+    (listed,) = pickle.loads(users)
     assert (listed.uid, listed.group.gid, str(listed), listed.password) == (
         7,
         1,

@@ -15,11 +15,18 @@ from zope.interface import implementer
 from jcli_router.daemon.logins import Doorkeeper
 from jcli_router.daemon.settings import CLIENT_MANAGER
 from jcli_router.errors import Refused
-from jcli_router.language.host import Actor
-from jcli_router.node.api import Api
+from jcli_router.language.host import CHANGE, Actor
+from jcli_router.node.api import CALLS, Api
 from jcli_router.node.jasmin_calls import JasminCalls
 from jcli_router.node.node import Node
 from perspective import server
+
+_CONSOLE_CALLS = {"run", "execute", "converse"}
+_OVERTAKING_CALLS = frozenset(
+    {name for name, roles in CALLS.items() if roles != CHANGE and name not in _CONSOLE_CALLS}
+    | {"user_authenticate"}
+)
+"""Traffic and reads. Jasmin's reads keep their place, since Jasmin serves its calls in order."""
 
 
 class RouterAvatar(server.Avatar):
@@ -30,13 +37,26 @@ class RouterAvatar(server.Avatar):
         super().__init__(mind)
         self._api = Api(node, actor, proxy(self))
         self._jasmin = JasminCalls(self._api.session, node.options.warn, door == CLIENT_MANAGER)
+        self._queue = node.runtime.gate(1)
+
+    def schedule(self, name: str, begin: Callable[[], Any]) -> Any:
+        """A connection's changes take effect in the order sent, however long each takes."""
+        if name in _OVERTAKING_CALLS:
+            return begin()
+        return Deferred.fromCoroutine(self._in_order(begin))
+
+    async def _in_order(self, begin: Callable[[], Any]) -> Any:
+        async with self._queue:
+            answer = begin()
+            return await answer if isinstance(answer, Deferred) else answer
 
     async def aside(self, work: Callable[[], Any]) -> Any:
         return await self._api.node.aside(work)
 
     async def close(self) -> None:
-        await self._api.close()
-        self._jasmin.close()
+        async with self._queue:  # Or a change meant for a stage would reach the running tables.
+            await self._api.close()
+            self._jasmin.close()
 
     def call_unpacked(self, name: str, *arguments: Any, **keywords: Any) -> Any:
         if name in self._jasmin.calls:
