@@ -45,7 +45,8 @@ def run(folder, rounds, seed):
             killer = threading.Timer(rng.uniform(0, 0.25), daemon.kill)
             try:
                 while True:
-                    assert client.run(step(acknowledged + 1, folder))["ok"]
+                    result = client.run(step(acknowledged + 1, folder))
+                    assert result["ok"], result["error"]
                     acknowledged += 1
                     persisted = persisted if acknowledged % 3 else acknowledged
                     if killer.ident is None:  # Only now, so that a slow machine gets work done too.

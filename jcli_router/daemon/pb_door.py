@@ -8,7 +8,7 @@ from twisted.cred.checkers import ICredentialsChecker
 from twisted.cred.credentials import IAnonymous
 from twisted.cred.error import UnauthorizedLogin
 from twisted.cred.portal import IRealm, Portal
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, maybeDeferred
 from twisted.spread import pb
 from zope.interface import implementer
 
@@ -43,12 +43,13 @@ class RouterAvatar(server.Avatar):
         """A connection's changes take effect in the order sent, however long each takes."""
         if name in _OVERTAKING_CALLS:
             return begin()
-        return Deferred.fromCoroutine(self._in_order(begin))
+        self._api.node.runtime.spawn(self._in_order(begin, answer := Deferred[Any]()))
+        return answer
 
-    async def _in_order(self, begin: Callable[[], Any]) -> Any:
+    async def _in_order(self, begin: Callable[[], Any], answer: "Deferred[Any]") -> None:
         async with self._queue:
-            answer = begin()
-            return await answer if isinstance(answer, Deferred) else answer
+            # A failure is passed on unraised, since awaiting one leaves a reference cycle.
+            await maybeDeferred(begin).chainDeferred(answer)
 
     async def aside(self, work: Callable[[], Any]) -> Any:
         return await self._api.node.aside(work)
