@@ -285,3 +285,20 @@ def test_a_look_at_the_head_fetches_no_entry(rig):
     assert shared.append("", first := Position(1, "a", "a"), b"frame")
     assert shared.readiness(None).news[:2] == (first, [])
     assert shared.readiness(0).news[:2] == (first, [(1, "", b"frame")])
+
+
+def test_a_file_that_another_node_claims_during_a_sweep_is_kept(rig, monkeypatch):
+    shared, other = SharedStore(url := rig.server().url), SharedStore(url)
+    for digest in (digests := ("unused", "needed", "claimed")):
+        shared.claim_data(digest)
+        shared.write_data(digest, b"prices")
+    list_old = redis.Redis.zrangebyscore
+
+    def list_and_be_overtaken(*arguments):
+        old = list_old(*arguments)
+        assert other.claim_data("claimed")
+        return old
+
+    monkeypatch.setattr(redis.Redis, "zrangebyscore", list_and_be_overtaken)
+    shared.drop_data(time.time(), {"needed"})
+    assert list(map(shared.read_data, digests)) == [None, b"prices", b"prices"]

@@ -85,6 +85,9 @@ class Host(Protocol):
     async def fetch_data(self, digests: Iterable[str]) -> list[Volume]:
         """Load stored data files a little at a time. They stay loaded while the list is kept."""
 
+    def holding_data(self) -> AbstractAsyncContextManager[None]:
+        """No data file is removed meanwhile. A profile protects its own only once it is named."""
+
     async def profile_names(self) -> list[str]: ...
 
     async def read_profile(self, name: str) -> list[Change]: ...

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -215,13 +215,14 @@ class Session:
         # Profiles are written first and named last, so a full disk refuses the whole.
         prepared = {}
         try:
-            for name, rows in saved.items():
-                prepared[name] = await self.host.prepare_profile(name, rows)
-            if edit:
-                await self.host.commit(edit, self.actor)
-            for name in list(prepared):
-                await self.host.publish_profile(name, prepared[name])
-                del prepared[name]
+            async with self.host.holding_data() if saved else nullcontext():
+                for name, rows in saved.items():
+                    prepared[name] = await self.host.prepare_profile(name, rows)
+                if edit:
+                    await self.host.commit(edit, self.actor)
+                for name in list(prepared):
+                    await self.host.publish_profile(name, prepared[name])
+                    del prepared[name]
         finally:
             for unpublished in prepared.values():
                 unpublished.discard()

@@ -1,7 +1,8 @@
 """What a node keeps in its store beside the journal: snapshots, large data and profiles."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from functools import partial
@@ -53,6 +54,8 @@ class Keeper:
         self.snapshotting = runtime.gate(1)
         self.snapshots_replaced = 0
         self._compacting = False
+        self._sweeping = runtime.gate(1)
+        self._data_holders = 0
 
     # Snapshots
 
@@ -98,9 +101,20 @@ class Keeper:
         """Remove the data files that nothing has needed for a while."""
         unused = store.data_older_than(time.time() - DATA_GRACE_SECONDS)
         if unused:
-            async with self.writing:
+            async with self.writing, self._sweeping:
+                if self._data_holders:
+                    return
                 unused -= await self.aside.first(self.state.digests) | await self.profile_digests()
                 await self.runtime.blocking(lambda: store.drop_data(unused))
+
+    @asynccontextmanager
+    async def holding_data(self) -> AsyncIterator[None]:
+        async with self._sweeping:
+            self._data_holders += 1
+        try:
+            yield
+        finally:
+            self._data_holders -= 1
 
     async def profile_digests(self) -> set[str]:
         needed: set[str] = set()

@@ -67,6 +67,15 @@ redis.call('SET', KEYS[3], ARGV[4])
 redis.call('HSET', KEYS[1], 'snapshot', ARGV[2])
 redis.call('XTRIM', KEYS[2], 'MINID', ARGV[3])
 return 1"""
+# One step, or another node could claim a file between the look at its age and its removal.
+_DROP_DATA = """
+for place = 2, #ARGV do
+  local used = redis.call('ZSCORE', KEYS[2], ARGV[place])
+  if used and tonumber(used) <= tonumber(ARGV[1]) then
+    redis.call('HDEL', KEYS[1], ARGV[place])
+    redis.call('ZREM', KEYS[2], ARGV[place])
+  end
+end"""
 
 
 class Position(NamedTuple):
@@ -210,7 +219,7 @@ class SharedStore:
         def drop(server: Any) -> None:
             old = {digest.decode() for digest in server.zrangebyscore(_DATA_USED, 0, older_than)}
             if unused := old - needed:
-                server.pipeline().hdel(_DATA, *unused).zrem(_DATA_USED, *unused).execute()
+                server.eval(_DROP_DATA, 2, _DATA, _DATA_USED, older_than, *unused)
 
         self.link.call(drop)
 
