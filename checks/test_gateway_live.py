@@ -250,6 +250,22 @@ def test_the_routers_own_interceptor_changes_every_part(site):
     assert [params["service_type"] for params in parts] == [b"LOUD"] * 2
 
 
+def test_a_slow_pattern_steers_and_a_runaway_one_stops_only_its_own_message(site):
+    site.daemon.run(
+        "filter -a fid=slow type=ShortMessageFilter short_message=(a+)+b|a+!",
+        "mtrouter -a order=40 type=StaticMTRoute filters=slow connector=smppc(dear) rate=0.17",
+    )
+    customer, runaway = site.customer(), "a" * 40
+    assert site.jasmin.send(number(), content=runaway) == 412
+    assert customer.ask(submit_sm(number(), runaway.encode())) == "ESME_RSUBMITFAIL"
+    for text, carrier in (("a" * 16 + "!", "dear"), ("a" * 16 + "?", "acme")):
+        assert site.carrier(number(), content=text) == carrier
+        assert customer.ask(submit_sm(to := number(), text.encode())) == "ESME_ROK"
+        assert site.arrivals(to)[0][0] == carrier
+    site.daemon.run("mtrouter -r 40", "filter -r slow")
+    books_agree(site)
+
+
 def test_a_loaded_profile_does_not_undo_the_steering(site):
     # The console's load would also replace the connectors, after which Jasmin delays messages.
     with closing(BlockingJasminClient(jasmin_cfg.read(str(site.jasmin.config)).router)) as router:
