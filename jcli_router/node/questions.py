@@ -15,7 +15,7 @@ _GRACE_SECONDS = 0.5
 class Questions:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
-        self._workers: dict[bool, Any] = {}
+        self._workers: dict[str, Any] = {}
 
     def close(self) -> None:
         for workers in self._workers.values():
@@ -30,24 +30,29 @@ class Questions:
     async def ask(self, question: Question, script_seconds: float) -> Any:
         if question.topic == "lookup":
             return await self._lookups.ask(question.subject, question.about)
+        if question.topic == "pattern":
+            return await self._match(question)
+        return await self._run_script(question, script_seconds)
+
+    async def _match(self, question: Question) -> Any:
+        request = (question.topic, question.subject, (question.about, PATTERN_SECONDS))
+        try:
+            return await self._call("patterns", request, PATTERN_SECONDS + _GRACE_SECONDS)
+        except TimeoutError:
+            return None
+
+    async def _run_script(self, question: Question, seconds: float) -> Any:
+        routable = copy.copy(question.about)
+        routable.referee = None
+        request = (question.topic, question.subject, routable)
+        try:
+            return await self._call("scripts", request, seconds)
+        except TimeoutError:
+            raise Undecidable(f"the script timed out after {seconds:g} s and was stopped") from None
+
+    async def _call(self, task: str, request: tuple[Any, ...], seconds: float) -> Any:
         from jcli_router.node.workers import Workers
 
-        is_pattern, subject = question.topic == "pattern", question.about
-        if is_pattern not in self._workers:
-            self._workers[is_pattern] = Workers(
-                self._runtime, "patterns" if is_pattern else "scripts"
-            )
-        if is_pattern:
-            subject = (subject, PATTERN_SECONDS)
-        else:
-            subject = copy.copy(subject)
-            subject.referee = None
-        seconds = PATTERN_SECONDS + _GRACE_SECONDS if is_pattern else script_seconds
-        try:
-            return await self._workers[is_pattern].call(
-                (question.topic, question.subject, subject), seconds
-            )
-        except TimeoutError:
-            if is_pattern:
-                return None
-            raise Undecidable(f"the script timed out after {seconds:g} s and was stopped") from None
+        if task not in self._workers:
+            self._workers[task] = Workers(self._runtime, task)
+        return await self._workers[task].call(request, seconds)
